@@ -1,0 +1,1 @@
+"""The EPANET engine, and the .inp files that it reads."""

@@ -1,0 +1,146 @@
+"""An .inp file as sections of numbered lines, and back to text that the engine takes safely."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from ..text import tr
+
+Line = tuple[int, list[str]]  # the number in the user's file, and the words
+
+NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
+LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+# What decides flows and transport, in an order in which nothing is used before it is defined.
+ENGINE_SECTIONS = (
+    *NODE_SECTIONS, *LINK_SECTIONS, "DEMANDS", "EMITTERS", "LEAKAGE", "STATUS", "PATTERNS", "CURVES", "CONTROLS",
+    "RULES", "MIXING", "TIMES", "OPTIONS",
+)  # fmt: skip
+_KEPT = (*ENGINE_SECTIONS, "COORDINATES", "VERTICES")
+_PASSED_OVER = (
+    "TITLE", "TAGS", "LABELS", "BACKDROP", "REPORT", "ENERGY", "QUALITY", "SOURCES", "REACTIONS", "ROUGHNESS", "END",
+)  # fmt: skip
+_WORD = re.compile(r'"[^"]+"|[^ \t]+')
+# The engine takes ASCII words of up to 31 characters, without quotes, control characters or printf's percent sign.
+_UNSAFE_WORD = re.compile(r'"[^"\n]+"|[^ \n]{32,}|[^ \n]*[^ \n!#$&-}][^ \n]*')
+_UNSAFE_CHARACTER = re.compile(r"[^ \n!#$&-}]")
+_ALIAS = re.compile(r"~([0-9]+)~")
+
+
+@dataclass
+class InpFile:
+    name: str
+    text: str
+    sections: defaultdict[str, list[Line]] = field(default_factory=lambda: defaultdict(list))
+    warnings: list[str] = field(default_factory=list)
+
+    def lines(self, *sections: str) -> Iterator[Line]:
+        for section in sections:
+            yield from self.sections[section]
+
+    def option(self, keyword: str) -> Line | None:
+        """The last [OPTIONS] line that starts with the keyword."""
+        found = [line for line in self.sections["OPTIONS"] if line[1][0].upper().startswith(keyword)]
+        return found[-1] if found else None
+
+    def refusal(self, number: int, cause: str) -> InputError:
+        return InputError(self.locate(number, cause))
+
+    def locate(self, number: int, cause: str) -> str:
+        line = " ".join(self.text.split("\n", number)[number - 1].split())[:160]
+        return tr("{file}, line {number}: {cause}\n    {line}", file=self.name, number=number, cause=cause, line=line)
+
+    def model(self) -> str:
+        """The sections that matter to the engine, without comments. Parsing this gives the same again."""
+        parts = []
+        for section in ENGINE_SECTIONS:
+            if self.sections[section]:
+                parts.append(f"[{section}]")
+                parts.extend(" ".join(words) for _, words in self.sections[section])
+        return "\n".join(parts) + "\n"
+
+
+def parse(text: str, name: str) -> InpFile:
+    inp = InpFile(name, text)
+    lines: list[Line] | None = None
+    foreign = []
+    for number, line in enumerate(text.replace("\0", " ").replace("\x1a", " ").split("\n"), 1):
+        line = line.partition(";")[0]
+        words = line.split() if line.isascii() and '"' not in line else _words(line)
+        if not words:
+            continue
+        if words[0][0] != "[":
+            if lines is not None:
+                lines.append((number, words))
+            continue
+        heading = "".join(words).upper()[1:].partition("]")[0]
+        section = _section(heading)
+        if section == "END":
+            break
+        lines = inp.sections[section] if section in _KEPT else None
+        if section is None:
+            foreign.append((number, heading))
+    _check_kind(inp, [heading for _, heading in foreign])
+    inp.warnings += [
+        tr("Line {number}: [{section}] is not an EPANET section, and was left out.", number=number, section=name[:40])
+        for number, name in foreign[:20]
+    ]
+    return inp
+
+
+def _words(line: str) -> list[str]:
+    """Splits at blanks and tabs only, as EPANET does: a no-break space belongs to its id."""
+    words = (word for word in _WORD.findall(line) if not word.isspace())
+    return [word if " " in word or "\t" in word else unquoted(word) for word in words]
+
+
+def unquoted(word: str) -> str:
+    return word[1:-1] if len(word) > 2 and word[0] == word[-1] == '"' else word
+
+
+def _section(heading: str) -> str | None:
+    """EPANET 2.0 reads only the first four letters of a heading."""
+    return next((name for name in _KEPT + _PASSED_OVER if name.startswith(heading) and name[:4] == heading[:4]), None)
+
+
+def _check_kind(inp: InpFile, foreign: list[str]) -> None:
+    if {"CONDUITS", "SUBCATCHMENTS", "OUTFALLS"} & set(foreign):
+        raise InputError(tr("{file} is a SWMM sewer model, not an EPANET model. Choose another file.", file=inp.name))
+    if any(inp.sections[section] for section in NODE_SECTIONS):
+        return
+    if re.search(r"<(!doctype|html|head|body)", inp.text[:5000], re.IGNORECASE):
+        raise InputError(
+            tr(
+                "{file} is a web page, not an EPANET model. Download the raw file instead of the page that shows it.",
+                file=inp.name,
+            )
+        )
+    raise InputError(
+        tr(
+            "{file} is not an EPANET model: it lists no junctions, reservoirs or tanks. In EPANET, write an .inp file "
+            "with File > Export > Network.",
+            file=inp.name,
+        )
+    )
+
+
+class Aliases:
+    """Stands in for the words that the engine would misread or overflow on, such as long or accented ids."""
+
+    def __init__(self, model: str) -> None:
+        self._numbers: dict[str, int] = {}
+        self.text = "\n".join(
+            self.hide(line) if len(line) > 31 or _UNSAFE_CHARACTER.search(line) else line for line in model.split("\n")
+        )
+        self._words = list(self._numbers)
+
+    def hide(self, text: str) -> str:
+        if not _UNSAFE_CHARACTER.search(text) and max(map(len, text.split(" "))) < 32:
+            return text
+        return _UNSAFE_WORD.sub(lambda word: f"~{self._numbers.setdefault(word[0], len(self._numbers))}~", text)
+
+    def restore(self, text: str) -> str:
+        return _ALIAS.sub(lambda alias: unquoted(self._words[int(alias[1])]), text) if "~" in text else text

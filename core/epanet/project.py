@@ -1,0 +1,157 @@
+"""One open EPANET project: a thin layer over the engine's `EN_` functions."""
+
+from __future__ import annotations
+
+import ctypes
+import locale
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+
+from . import library
+
+# The toolkit's codes.
+NODE_COUNT, LINK_COUNT = 0, 2
+DIAMETER, LENGTH = 0, 1
+SOURCE_QUALITY, SOURCE_TYPE = 5, 7
+CONCENTRATION_SOURCE, SETPOINT_SOURCE = 0, 2
+DURATION, HYDRAULIC_STEP, QUALITY_STEP, PATTERN_STEP, REPORT_STEP, REPORT_START = 0, 1, 2, 3, 5, 6
+RESERVOIR, PUMP = 1, 2
+SAVE = 1
+
+# EPANET parses with strtok and strtod, which share state across threads and follow the process's locale.
+_PARSER = threading.Lock()
+
+
+class EngineError(Exception):
+    """An error code of the engine. `report` is the text of its report, which says more."""
+
+    def __init__(self, code: int, message: str) -> None:
+        super().__init__(code, message)
+        self.code, self.message, self.report = code, message, ""
+
+
+class Project:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.hydraulics_file = folder / "run.hyd"
+        self.results_file = folder / "run.out"
+        self._engine = library.load()
+        self._handle = ctypes.c_void_p()
+        self._quality_s = 0
+
+    def call(self, name: str, *arguments: object) -> None:
+        """Call `EN_<name>` on this project. Codes below 100 are warnings, which the report holds."""
+        self._check(getattr(self._engine, "EN_" + name)(self._handle, *arguments))
+
+    def get(self, name: str, kind: Any, *arguments: object) -> Any:
+        """Call a function whose last argument receives the answer."""
+        answer = kind()
+        self.call(name, *arguments, ctypes.byref(answer))
+        return answer.value
+
+    def count(self, code: int) -> int:
+        return self.get("getcount", ctypes.c_int, code)
+
+    def seconds(self, code: int) -> int:
+        return self.get("gettimeparam", ctypes.c_long, code)
+
+    def set_seconds(self, code: int, seconds: int) -> None:
+        self.call("settimeparam", code, ctypes.c_long(seconds))
+
+    def column(self, name: str, kind: Any, count: int, *arguments: object) -> np.ndarray:
+        """One number for each of the first `count` nodes or links."""
+        function, handle, answer = getattr(self._engine, "EN_" + name), self._handle, kind()
+        tail = (*arguments, ctypes.byref(answer))
+        return np.array([function(handle, index, *tail) or answer.value for index in range(1, count + 1)])
+
+    def ids(self, name: str, count: int) -> list[str]:
+        function, handle, text = getattr(self._engine, "EN_" + name), self._handle, ctypes.create_string_buffer(256)
+        return [function(handle, index, text) or text.value.decode() for index in range(1, count + 1)]
+
+    def link_ends(self, count: int) -> np.ndarray:
+        """Links × 2, counted from 0."""
+        function, handle, start, end = self._engine.EN_getlinknodes, self._handle, ctypes.c_int(), ctypes.c_int()
+        ends = ctypes.byref(start), ctypes.byref(end)
+        return np.array([function(handle, i, *ends) or (start.value, end.value) for i in range(1, count + 1)]) - 1
+
+    def advance_quality(self, until_s: int, stop: Callable[[], bool]) -> bool:
+        """Move the water-quality run on to that time. False if it was stopped on the way."""
+        run, advance, handle = self._engine.EN_runQ, self._engine.EN_nextQ, self._handle
+        now, step = ctypes.c_long(), ctypes.c_long()
+        now_at, step_at = ctypes.byref(now), ctypes.byref(step)
+        while self._quality_s < until_s:
+            if stop():
+                return False
+            self._check(run(handle, now_at) or advance(handle, step_at))
+            self._quality_s = now.value + step.value if step.value else until_s
+        return True
+
+    def close(self) -> str:
+        """Close the engine's files, and return its report."""
+        if self._handle:
+            self._engine.EN_close(self._handle)
+            self._engine.EN_deleteproject(self._handle)
+            self._handle = ctypes.c_void_p()
+        report = self.folder / "run.rpt"
+        return report.read_text("latin-1") if report.exists() else ""
+
+    def _open(self, text: str, hydraulics: Path | None) -> None:
+        # Without a named hydraulics file the engine would write one into the current folder.
+        mode, path = ("USE", hydraulics) if hydraulics else ("SAVE", self.hydraulics_file)
+        option = b'[OPTIONS]\nHYDRAULICS %s "%s"\n[END]\n' % (mode.encode(), _native(path))
+        (self.folder / "run.inp").write_bytes(text.encode("ascii") + option)
+        paths = [_native(self.folder / name) for name in ("run.inp", "run.rpt", self.results_file.name)]
+        with _PARSER, _decimal_point():
+            self._check(self._engine.EN_createproject(ctypes.byref(self._handle)))
+            self.call("open", *paths)
+
+    def _check(self, code: int) -> None:
+        if code > 100:
+            text = ctypes.create_string_buffer(512)
+            self._engine.EN_geterror(code, text, 255)
+            raise EngineError(code, text.value.decode("latin-1"))
+
+
+@contextmanager
+def opened(text: str, hydraulics: Path | None = None) -> Iterator[Project]:
+    """The model `text`, open in a private folder; with `hydraulics`, on flows that were solved before."""
+    with tempfile.TemporaryDirectory(prefix="sensor-placement-") as folder:
+        project = Project(Path(folder))
+        try:
+            project._open(text, hydraulics)
+            yield project
+        except EngineError as error:
+            error.report = project.close()
+            raise
+        finally:
+            project.close()
+
+
+@contextmanager
+def _decimal_point() -> Iterator[None]:
+    if locale.localeconv()["decimal_point"] == ".":
+        yield
+        return
+    before = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)
+
+
+def _native(path: Path) -> bytes:
+    """The path as C's fopen takes it. Windows wants its code page, and the short name fits any."""
+    if sys.platform == "win32":
+        short = ctypes.create_unicode_buffer(1024)
+        found = ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), short, len(short))
+        return str(Path(short.value) / path.name if found else path).encode("mbcs", "replace")
+    return os.fsencode(path)

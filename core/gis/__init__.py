@@ -1,0 +1,1 @@
+"""Networks from the features of GIS layers."""

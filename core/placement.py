@@ -1,0 +1,275 @@
+"""From a problem to a scored placement: `place` and `evaluate`."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from . import limits
+from .errors import InputError
+from .problem import IDENTIFICATION, Problem
+from .progress import SILENT, Progress
+from .scoring.assessment import Assessor, Scores
+from .solvers.bound import upper_bound
+from .solvers.dominance import needed_sites
+from .solvers.exact import PROVEN_GAP, exact
+from .solvers.greedy import greedy, ranked
+from .solvers.local_search import local_search
+from .solvers.nondom import nondom
+from .solvers.search import Allowance, Search, Sites, check_allowance
+from .text import tr
+
+SOLVERS = ("greedy", "localsearch", "nondom", "nondom+localsearch", "exact")
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`restarts` and `seed` are for local search, `front_limit` for NonDom, `time_limit_s` for the exact solver."""
+
+    name: str = "greedy"
+    restarts: int = 0
+    seed: int = 0
+    front_limit: int = 1000
+    time_limit_s: float = 60.0
+
+    def __post_init__(self) -> None:
+        if self.name not in SOLVERS:
+            raise InputError(tr("'{value}' is not one of {known}.", value=self.name, known=SOLVERS))
+        if self.restarts < 0 or self.seed < 0 or self.front_limit < 1 or not self.time_limit_s > 0:
+            raise InputError(
+                tr(
+                    "Restarts and seed must be 0 or more, the cap and time limit above 0. They are {values}.",
+                    values=(self.restarts, self.seed, self.front_limit, self.time_limit_s),
+                )
+            )
+
+
+class TradeOff(NamedTuple):
+    sensor_ids: tuple[str, ...]
+    scores: Scores
+
+
+@dataclass(frozen=True)
+class Placement:
+    sensor_ids: tuple[str, ...]  # the kept ones, then the new ones by rank
+    kept_ids: tuple[str, ...]
+    removed_ids: tuple[str, ...]
+    steps: tuple[Scores, ...]  # with no sensor, with the first, the first two, ...
+    worst_case: bool  # whether the design and its bound are about `scores.worst_objective`
+    upper_bound: float
+    proven: bool
+    rivals: str  # which placements the bound speaks of
+    cost: float | None = None
+    front: tuple[TradeOff, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def scores(self) -> Scores:
+        return self.steps[-1]
+
+    @property
+    def value(self) -> float:
+        """What was maximised."""
+        return self.scores.worst_objective if self.worst_case else self.scores.objective
+
+    @property
+    def bound_in_words(self) -> str:
+        if self.upper_bound - self.value <= PROVEN_GAP:
+            return tr("Proven optimal: no {rivals} can score higher.", rivals=self.rivals)
+        if self.value < self.upper_bound / 2:
+            return tr("No {rivals} can score more than {bound:.3f}.", rivals=self.rivals, bound=self.upper_bound + 5e-4)
+        gap = 100 * (self.upper_bound / self.value - 1)
+        digits = 1 if gap >= 0.1 else 2
+        rounded_up = f"{math.ceil(gap * 10**digits) / 10**digits:.{digits}f}"
+        return tr("No {rivals} can score more than {gap} % higher.", rivals=self.rivals, gap=rounded_up)
+
+
+class _Found(NamedTuple):
+    search: Search
+    sites: Sites
+    bound: float  # on the value, which is net of the penalty for moves
+    front: Sequence[tuple[int, ...]] = ()  # nodes
+    warnings: tuple[str, ...] = ()
+
+
+def place(
+    problem: Problem,
+    count: int = 5,
+    solver: str | Solver = "greedy",
+    *,
+    budget: float | None = None,
+    target: float | None = None,
+    max_moves: int = 0,
+    move_penalty: float = 0.0,
+    progress: Progress = SILENT,
+) -> Placement:
+    """Choose up to `count` new sensors. With a `budget` or a `target` score, that decides the number instead."""
+    solver = Solver(solver) if isinstance(solver, str) else solver
+    by_count = budget is None and target is None
+    money = math.inf if budget is None else budget
+    allowance = Allowance(count if by_count else limits.MAX_SENSORS, money, max_moves, move_penalty)
+    check_allowance(allowance)
+    if max_moves and solver.name not in ("localsearch", "exact"):
+        raise InputError(tr("Only local search and the exact solver move existing sensors. Choose one of them."))
+    if not len(problem.sites) and not len(problem.existing):
+        raise InputError(tr("No site is left for a sensor. Add candidate sites, or exclude fewer."))
+    if allowance.count == 0 and not len(problem.existing):
+        raise InputError(tr("The number of sensors is 0 and none exists yet. Ask for 1 or more."))
+    deadline = time.monotonic() + solver.time_limit_s
+    search = Search(problem, allowance, problem.sites, progress)
+    if target is not None:
+        found, fewest = _fewest(search, solver, target, deadline, progress.part(0, 0.9))
+        placement = _describe(found, progress.part(0.9, 1))
+        return replace(placement, proven=fewest)
+    placement = _describe(_solve(search, solver, deadline, progress.part(0, 0.9)), progress.part(0.9, 1))
+    new = len(placement.sensor_ids) - len(search.existing)
+    if by_count and new < count:
+        note = tr(
+            "Only {new} of the {count} sensors asked for were placed: no further site improves the score.",
+            new=max(new, 0),
+            count=count,
+        )
+    elif not placement.sensor_ids:
+        note = tr("No sensor was placed: no site that helps fits the budget of {budget:g}.", budget=money)
+    else:
+        return placement
+    return replace(placement, warnings=(*placement.warnings, note))
+
+
+def evaluate(problem: Problem, sensor_ids: Sequence[str], *, progress: Progress = SILENT) -> Placement:
+    """Score these sensors with the existing ones, and bound what as many could score."""
+    nodes = np.setdiff1d(problem.table.nodes.find(sensor_ids), problem.existing_nodes)
+    if not len(nodes) and not len(problem.existing):
+        raise InputError(tr("There are no sensors to evaluate. Give a layer of sensors or their node ids."))
+    check_allowance(Allowance(len(nodes)))
+    search = Search(problem, Allowance(len(nodes)), np.union1d(problem.sites, nodes), progress)
+    sites = search.existing + search.sites_at(nodes)
+    start = max(sites, greedy(search, progress.part(0, 0.5)), key=search.value)
+    return _describe(_Found(search, sites, upper_bound(search, start)), progress.part(0.8, 1))
+
+
+def _solve(search: Search, solver: Solver, deadline: float, progress: Progress) -> _Found:
+    if solver.name == "greedy":
+        sites = greedy(search, progress.part(0, 0.7))
+        return _Found(search, sites, upper_bound(search, sites))
+    sites = greedy(search, progress.part(0, 0.1))
+    search, sites = search.narrowed(needed_sites(search), sites)
+    progress = progress.part(0.1, 0.95)
+    if solver.name == "exact":
+        nodes, bound = exact(search, sites, upper_bound(search, sites), deadline, progress)
+        sites = search.sites_at(nodes)
+        note = tr("The exact solver stopped before it had a proof. This is the best placement that it found.")
+        return _Found(search, sites, bound, (), (note,) if bound - search.value(sites) > PROVEN_GAP else ())
+    if solver.name == "localsearch":
+        sites = local_search(search, sites, solver.restarts, solver.seed, progress)
+        return _Found(search, sites, upper_bound(search, sites))
+    front = nondom(search, sites, solver.name != "nondom", solver.front_limit, progress)
+    note = tr(
+        "More than {limit:,} placements were non-dominated, and only that many were kept. A higher cap may find a "
+        "better one.",
+        limit=solver.front_limit,
+    )
+    best, nodes_of = front.placements[0], [search.nodes_at(sites) for sites in front.placements]
+    return _Found(search, best, upper_bound(search, best), nodes_of, (note,) if front.capped else ())
+
+
+def _fewest(search: Search, solver: Solver, target: float, deadline: float, progress: Progress) -> tuple[_Found, bool]:
+    """The fewest sensors that the solver gets to the target, and whether a bound rules out fewer."""
+    if not 0 < target <= 1:
+        raise InputError(tr("The target score is {value:g}. It must be above 0 and at most 1.", value=target))
+    problem, enough = search.problem, target - 1e-12
+    everywhere = search.scorer.cuts(np.ones(len(search.nodes)), 1)
+    ceiling = everywhere.constant.sum() + everywhere.coefficients.sum()
+
+    def unreachable(best: float) -> InputError:
+        return InputError(
+            tr(
+                "No placement was found that reaches the target {target:g}; about {best:.4f} is the most. Lower the "
+                "target, or allow more sites or money.",
+                target=target,
+                best=best,
+            )
+        )
+
+    def attempt(count: int) -> _Found:
+        sized = Search(problem, replace(search.allowance, count=count), problem.sites, search.progress)
+        return _solve(sized, solver, deadline, progress.quiet())
+
+    def reaches(found: _Found) -> bool:
+        return found.search.scorer.objective(found.sites) >= enough
+
+    if ceiling < enough:
+        raise unreachable(ceiling)
+    sites = greedy(search, progress.part(0, 0.3), enough)
+    count = len(sites) - len(search.existing)
+    found = attempt(count)
+    if not reaches(found):  # greedy may owe its count to the other rule for money, or may have got stuck
+        found = _Found(search, sites, upper_bound(search, sites))
+        found = found if reaches(found) else attempt(search.size - len(search.existing))
+    if not reaches(found):
+        raise unreachable(found.search.scorer.objective(found.sites))
+    while (count := len(found.sites) - len(search.existing)) > 0:
+        fewer = attempt(count - 1)
+        if not reaches(fewer):
+            if fewer.bound + search.allowance.move_penalty * search.moves < enough:
+                break
+            note = tr("It is not proven that {count} new sensors cannot reach the target.", count=count - 1)
+            return found._replace(warnings=(*found.warnings, note)), False
+        found = fewer
+    return found, True
+
+
+def _describe(found: _Found, progress: Progress) -> Placement:
+    search, problem = found.search, found.search.problem
+    names, order = problem.table.nodes.names, ranked(search, found.sites)
+    assessor = Assessor(problem, {*order, *(node for nodes in found.front for node in nodes)}, progress)
+    steps = []
+    for count in range(len(order) + 1):
+        progress.step(count / (len(order) + 1))
+        steps.append(assessor.scores(order[:count]))
+    scores, existing = steps[-1], problem.existing_nodes.tolist()
+    value = scores.worst_objective if problem.worst_case else scores.objective
+    bound = max(min(found.bound + search.allowance.move_penalty * search.moved(found.sites), 1.0), value)
+    warnings = [*problem.warnings, *found.warnings]
+    if scores.identification_error:
+        warnings.append(
+            tr(
+                "These sensors have too many distinct outcomes to count, so identification is estimated by sampling: "
+                "{value:.3f} ± {error:.3f} (one standard error).",
+                value=scores.identification,
+                error=scores.identification_error,
+            )
+        )
+    costs = [problem.costs.get(name) for name in names(node for node in order if node not in existing)]
+    estimated = scores.identification_error > 0 and problem.shares[IDENTIFICATION] > 0
+    return Placement(
+        sensor_ids=names(order),
+        kept_ids=names(node for node in existing if node in order),
+        removed_ids=names(node for node in existing if node not in order),
+        steps=tuple(steps),
+        worst_case=problem.worst_case,
+        upper_bound=float(bound),
+        proven=bool(bound - value <= PROVEN_GAP and not estimated),
+        rivals=_rivals(search),
+        cost=sum(cost or 0.0 for cost in costs) if problem.costs and None not in costs else None,
+        front=tuple(TradeOff(names(nodes), assessor.scores(nodes)) for nodes in found.front),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _rivals(search: Search) -> str:
+    allowance, count = search.allowance, search.size
+    rivals = tr("single sensor") if count == 1 else tr("{count} sensors", count=count)
+    if allowance.budget < math.inf:
+        rivals = tr("sensors") if allowance.count == limits.MAX_SENSORS else rivals
+        rivals = tr("{sensors} within the budget of {budget:,g}", sensors=rivals, budget=allowance.budget)
+    if search.moves and allowance.move_penalty:
+        return tr("{sensors}, with each move charged,", sensors=rivals)
+    if search.moves:
+        return tr("{sensors} with at most {moves} moved", sensors=rivals, moves=search.moves)
+    return tr("{sensors} that include the existing ones", sensors=rivals) if search.existing else rivals

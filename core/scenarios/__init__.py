@@ -1,0 +1,1 @@
+"""The scenario table, the ways to fill it, and its files."""

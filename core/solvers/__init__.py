@@ -1,0 +1,1 @@
+"""Ways to choose sensors. Each takes a `Search` and knows nothing of networks or scenarios."""

@@ -1,0 +1,128 @@
+"""The placements that a solver may choose from, and what each is worth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..problem import Problem
+from ..progress import Progress
+from ..scoring.scorer import Scorer, as_array
+from ..scoring.worst_case import WorstCaseScorer
+from ..text import some, tr
+
+TIE = 1e-12
+Sites = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """At most `count` more sensors than exist, costing at most `budget`, with at most `moves` existing ones given up."""
+
+    count: int
+    budget: float = math.inf
+    moves: int = 0
+    move_penalty: float = 0.0
+
+
+class Search:
+    """Sites are places in `nodes`. A placement's value is its objective less the penalty for its moves."""
+
+    def __init__(self, problem: Problem, allowance: Allowance, nodes: np.ndarray, progress: Progress) -> None:
+        self.problem, self.allowance, self.progress = problem, allowance, progress
+        self.nodes = np.union1d(nodes, problem.existing_nodes).astype(np.intp)
+        self.scorer = (WorstCaseScorer if problem.worst_case else Scorer)(problem, self.nodes, progress)
+        self.is_existing = np.isin(self.nodes, problem.existing_nodes)
+        self.existing: Sites = tuple(np.flatnonzero(self.is_existing).tolist())
+        self.moves = min(allowance.moves, len(self.existing))
+        self.cost = np.zeros(len(self.nodes))
+        self.budget = allowance.budget * (1 + 1e-12)
+        count = allowance.count
+        if self.budget < math.inf:
+            self.cost = np.where(self.is_existing, 0.0, site_costs(problem)[self.nodes])
+            affordable = np.count_nonzero(np.sort(self.cost[~self.is_existing]).cumsum() <= self.budget)
+            count = min(count, affordable)
+        self.size = len(self.existing) + count
+
+    def narrowed(self, keep: np.ndarray, sites: Collection[int]) -> tuple[Search, Sites]:
+        """The search over the sites in the mask `keep` and in `sites`, and what `sites` are called there."""
+        nodes = self.nodes[as_array(sites)]
+        search = Search(self.problem, self.allowance, np.union1d(self.nodes[keep], nodes), self.progress)
+        return search, search.sites_at(nodes)
+
+    def sites_at(self, nodes: Collection[int]) -> Sites:
+        return tuple(np.searchsorted(self.nodes, as_array(nodes)).tolist())
+
+    def nodes_at(self, sites: Collection[int]) -> tuple[int, ...]:
+        return tuple(self.nodes[as_array(sites)].tolist())
+
+    def moved(self, sites: Collection[int]) -> int:
+        return len(self.existing) - int(self.is_existing[as_array(sites)].sum())
+
+    def allows(self, sites: Collection[int]) -> bool:
+        spent = self.cost[as_array(sites)].sum()
+        return len(sites) <= self.size and self.moved(sites) <= self.moves and spent <= self.budget
+
+    def value(self, sites: Collection[int]) -> float:
+        return self.scorer.objective(sites) - self.allowance.move_penalty * self.moved(sites)
+
+    def open_sites(self, sites: Collection[int]) -> np.ndarray:
+        """Which sites give an allowed placement when added."""
+        chosen = as_array(sites)
+        allowed = (self.cost <= self.budget - self.cost[chosen].sum()) & (len(sites) < self.size)
+        allowed &= self.moved(sites) - self.is_existing <= self.moves
+        allowed[chosen] = False
+        return allowed
+
+    def extend(self, sites: Collection[int]) -> np.ndarray:
+        """The value with each site added, and −∞ where that is not allowed."""
+        allowed = self.open_sites(sites)
+        if not allowed.any():
+            return np.full(len(allowed), -np.inf)
+        penalty = self.allowance.move_penalty * (self.moved(sites) - self.is_existing)
+        return np.where(allowed, self.scorer.extend(sites) - penalty, -np.inf)
+
+
+def best_of(values: np.ndarray) -> int:
+    """The first of the largest, so a tie goes to the smaller node id."""
+    return int(np.argmax(values >= values.max() - TIE))
+
+
+def site_costs(problem: Problem) -> np.ndarray:
+    """By node. Without any costs each site costs 1."""
+    costs = problem.table.nodes.spread(problem.costs, np.nan if problem.costs else 1.0)
+    unpriced = np.setdiff1d(problem.sites[np.isnan(costs[problem.sites])], problem.existing_nodes)
+    if len(unpriced):
+        raise InputError(
+            tr(
+                "Site {ids} has no cost, and there is a budget. Give every candidate site a cost.",
+                ids=some(problem.table.nodes.names(unpriced)),
+            )
+        )
+    return costs
+
+
+def check_allowance(allowance: Allowance) -> None:
+    if not 0 <= allowance.count <= limits.MAX_SENSORS:
+        raise InputError(
+            tr(
+                "The number of sensors is {value}. It must be from 0 to {limit:,}.",
+                value=allowance.count,
+                limit=limits.MAX_SENSORS,
+            )
+        )
+    if not (allowance.budget >= 0 and allowance.moves >= 0 and 0 <= allowance.move_penalty < math.inf):
+        raise InputError(
+            tr(
+                "The budget is {budget:g}, the number of moves {moves} and their penalty {penalty:g}. None may be "
+                "negative.",
+                budget=allowance.budget,
+                moves=allowance.moves,
+                penalty=allowance.move_penalty,
+            )
+        )
