@@ -124,9 +124,9 @@ def place(
     search = Search(problem, allowance, problem.sites, progress)
     if target is not None:
         found, fewest = _fewest(search, solver, target, deadline, progress.part(0, 0.9))
-        placement = _describe(found, progress.part(0.9, 1))
+        placement = _finish(found, progress.part(0.9, 1))
         return replace(placement, proven=fewest)
-    placement = _describe(_solve(search, solver, deadline, progress.part(0, 0.9)), progress.part(0.9, 1))
+    placement = _finish(_solve(search, solver, deadline, progress.part(0, 0.9)), progress.part(0.9, 1))
     new = len(placement.sensor_ids) - len(search.existing)
     if by_count and new < count:
         note = tr(
@@ -150,7 +150,18 @@ def evaluate(problem: Problem, sensor_ids: Sequence[str], *, progress: Progress 
     search = Search(problem, Allowance(len(nodes)), np.union1d(problem.sites, nodes), progress)
     sites = search.existing + search.sites_at(nodes)
     start = max(sites, greedy(search, progress.part(0, 0.5)), key=search.value)
-    return _describe(_Found(search, sites, upper_bound(search, start)), progress.part(0.8, 1))
+    return _finish(_Found(search, sites, upper_bound(search, start)), progress.part(0.8, 1))
+
+
+def score(problem: Problem, sensor_ids: Sequence[str], progress: Progress = SILENT) -> Scores:
+    """The scores of exactly these sensors, without a bound."""
+    nodes = np.unique(problem.table.nodes.find(sensor_ids))
+    return Assessor(problem, nodes, progress.quiet()).scores(nodes)
+
+
+def describe(problem: Problem, sensor_ids: Sequence[str], progress: Progress = SILENT) -> Placement:
+    """Exactly these sensors in this order, quickly: the bound is NaN and has no `rivals`."""
+    return _scored(problem, problem.table.nodes.find(sensor_ids).tolist(), (), progress)
 
 
 def _solve(search: Search, solver: Solver, deadline: float, progress: Progress) -> _Found:
@@ -224,40 +235,49 @@ def _fewest(search: Search, solver: Solver, target: float, deadline: float, prog
     return found, True
 
 
-def _describe(found: _Found, progress: Progress) -> Placement:
+def _finish(found: _Found, progress: Progress) -> Placement:
     search, problem = found.search, found.search.problem
-    names, order = problem.table.nodes.names, ranked(search, found.sites)
-    assessor = Assessor(problem, {*order, *(node for nodes in found.front for node in nodes)}, progress)
+    placement = _scored(problem, ranked(search, found.sites), found.front, progress)
+    bound = max(min(found.bound + search.allowance.move_penalty * search.moved(found.sites), 1.0), placement.value)
+    estimated = placement.scores.identification_error > 0 and problem.shares[IDENTIFICATION] > 0
+    return replace(
+        placement,
+        upper_bound=float(bound),
+        proven=bool(bound - placement.value <= PROVEN_GAP and not estimated),
+        rivals=_rivals(search),
+        warnings=(*placement.warnings, *found.warnings),
+    )
+
+
+def _scored(problem: Problem, order: Sequence[int], front: Sequence[tuple[int, ...]], progress: Progress) -> Placement:
+    names, existing = problem.table.nodes.names, problem.existing_nodes.tolist()
+    assessor = Assessor(problem, {*order, *(node for nodes in front for node in nodes)}, progress)
     steps = []
     for count in range(len(order) + 1):
         progress.step(count / (len(order) + 1))
         steps.append(assessor.scores(order[:count]))
-    scores, existing = steps[-1], problem.existing_nodes.tolist()
-    value = scores.worst_objective if problem.worst_case else scores.objective
-    bound = max(min(found.bound + search.allowance.move_penalty * search.moved(found.sites), 1.0), value)
-    warnings = [*problem.warnings, *found.warnings]
-    if scores.identification_error:
+    warnings = list(problem.warnings)
+    if steps[-1].identification_error:
         warnings.append(
             tr(
                 "These sensors have too many distinct outcomes to count, so identification is estimated by sampling: "
                 "{value:.3f} ± {error:.3f} (one standard error).",
-                value=scores.identification,
-                error=scores.identification_error,
+                value=steps[-1].identification,
+                error=steps[-1].identification_error,
             )
         )
     costs = [problem.costs.get(name) for name in names(node for node in order if node not in existing)]
-    estimated = scores.identification_error > 0 and problem.shares[IDENTIFICATION] > 0
     return Placement(
         sensor_ids=names(order),
         kept_ids=names(node for node in existing if node in order),
         removed_ids=names(node for node in existing if node not in order),
         steps=tuple(steps),
         worst_case=problem.worst_case,
-        upper_bound=float(bound),
-        proven=bool(bound - value <= PROVEN_GAP and not estimated),
-        rivals=_rivals(search),
+        upper_bound=math.nan,
+        proven=False,
+        rivals="",
         cost=sum(cost or 0.0 for cost in costs) if problem.costs and None not in costs else None,
-        front=tuple(TradeOff(names(nodes), assessor.scores(nodes)) for nodes in found.front),
+        front=tuple(TradeOff(names(nodes), assessor.scores(nodes)) for nodes in front),
         warnings=tuple(dict.fromkeys(warnings)),
     )
 

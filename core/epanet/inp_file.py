@@ -27,6 +27,9 @@ _WORD = re.compile(r'"[^"]+"|[^ \t]+')
 # The engine takes ASCII words of up to 31 characters, without quotes, control characters or printf's percent sign.
 _UNSAFE_WORD = re.compile(r'"[^"\n]+"|[^ \n]{32,}|[^ \n]*[^ \n!#$&-}][^ \n]*')
 _UNSAFE_CHARACTER = re.compile(r"[^ \n!#$&-}]")
+# Characters that end a word, a line or a section have stand-ins in Unicode's last private-use plane.
+_ESCAPE = {code: 0x10FF00 + code for code in (*range(33), *b'";[')}
+_UNESCAPE = {stand_in: code for code, stand_in in _ESCAPE.items()}
 _ALIAS = re.compile(r"~([0-9]+)~")
 
 
@@ -98,7 +101,14 @@ def _words(line: str) -> list[str]:
 
 
 def unquoted(word: str) -> str:
-    return word[1:-1] if len(word) > 2 and word[0] == word[-1] == '"' else word
+    """The id that a word stands for."""
+    word = word[1:-1] if len(word) > 2 and word[0] == word[-1] == '"' else word
+    return word if word.isascii() else word.translate(_UNESCAPE)
+
+
+def as_word(name: str) -> str:
+    """Any id as one word that `parse` takes and `unquoted` turns back. EPANET itself would not."""
+    return name.translate(_ESCAPE)
 
 
 def _section(heading: str) -> str | None:

@@ -1,1 +1,1 @@
-"""Networks from the features of GIS layers."""
+"""Tables and layers as plain Python values: their cells, and the networks that they describe."""

@@ -6,7 +6,8 @@ import json
 import shutil
 import zipfile
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -32,19 +33,9 @@ def save_table(table: ScenarioTable, path: PathLike) -> None:
 
 def load_table(path: PathLike, network: Network | None = None) -> ScenarioTable:
     """A saved table. With `network`, it is refused unless it was built from that very model."""
-    try:
+    with _as_table(path):
         values = _read(path, TABLE_FORMAT)
         table = ScenarioTable(**{**values, **{n: tuple(values[n]) for n in ("node_ids", "source_ids", "warnings")}})
-    except InputError:
-        raise
-    except _DAMAGED as error:
-        raise InputError(
-            tr(
-                "{path} is not a scenario table, or is damaged ({cause}). Build the table again.",
-                path=path,
-                cause=error,
-            )
-        ) from None
     if network is not None and table.fingerprint != network.fingerprint:
         raise InputError(
             tr(
@@ -56,6 +47,28 @@ def load_table(path: PathLike, network: Network | None = None) -> ScenarioTable:
     return table
 
 
+def stored_settings(path: PathLike) -> dict[str, Any]:
+    """What a saved table was built with, without reading its arrays. Empty for an imported one."""
+    with _as_table(path):
+        return _read(path, TABLE_FORMAT, arrays=False)["settings"]
+
+
+@contextmanager
+def _as_table(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGED as error:
+        raise InputError(
+            tr(
+                "{path} is not a scenario table, or is damaged ({cause}). Build the table again.",
+                path=path,
+                cause=error,
+            )
+        ) from None
+
+
 def _write(path: PathLike, kind: str, values: Mapping[str, Any]) -> None:
     arrays: dict[str, Any] = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     header = {"format": kind, "version": VERSION, "values": {n: v for n, v in values.items() if n not in arrays}}
@@ -63,14 +76,14 @@ def _write(path: PathLike, kind: str, values: Mapping[str, Any]) -> None:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def _read(path: PathLike, kind: str) -> dict[str, Any]:
+def _read(path: PathLike, kind: str, arrays: bool = True) -> dict[str, Any]:
     with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
         header = json.loads(archive["header"].tobytes())
         if header["format"] != kind:
             raise ValueError(header["format"])
         if header["version"] > VERSION:
             raise InputError(tr("{path} was written by a newer Sensor Placement. Update the plugin.", path=path))
-        return {**header["values"], **{name: archive[name] for name in archive.files if name != "header"}}
+        return {**header["values"], **{name: archive[name] for name in archive.files if arrays and name != "header"}}
 
 
 class Checkpoints:

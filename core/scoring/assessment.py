@@ -95,3 +95,8 @@ class Assessor:
     def _known(self) -> tuple[float, float]:
         lacks = self._table.lacks
         return math.nan if lacks == "time" else 1.0, math.nan if lacks == "impact" else 1.0
+
+
+def source_scores(problem: Problem, sensor_ids: Iterable[str], progress: Progress = SILENT) -> SourceScores:
+    nodes = problem.table.nodes.find(sensor_ids)
+    return Assessor(problem, nodes, progress).sources(nodes)

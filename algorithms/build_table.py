@@ -1,0 +1,69 @@
+"""`buildtable`: a scenario table to keep, or to take to Chama."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProject
+
+from ..core.scenarios import chama
+from ..core.scenarios.store import save_table
+from ..core.text import tr
+from .common import define, scenarios
+from .common.base import TABLES, Algorithm
+from .common.job import Job
+
+
+def measure_parameter(basic: bool = False) -> Any:
+    options = tr("Time in hours"), tr("Time in seconds"), tr("Volume or other")
+    return define.choice("MEASURE", tr("What Chama's impact is"), options, basic=basic)
+
+
+def csv_filter() -> str:
+    return tr("CSV files (*.csv)")
+
+
+class BuildTable(Algorithm):
+    ID = "buildtable"
+    GROUP = TABLES
+
+    def displayName(self) -> str:
+        return tr("Build a scenario table")
+
+    def explanation(self) -> list[str]:
+        return [
+            tr("Works out where and when each possible contamination arrives, and saves that for other runs."),
+            tr(
+                "Give the file as 'Saved scenario table' to any algorithm, with the same network, and the simulations "
+                "are not repeated. A table made from another model is refused. It can also be written as the CSV files "
+                "that the Python package Chama reads."
+            ),
+        ]
+
+    def preselect(self, project: QgsProject) -> dict[str, Any]:
+        return scenarios.preselect_network(project)
+
+    def define(self) -> list[Any]:
+        return [
+            *scenarios.network_parameters(),
+            *scenarios.scenario_parameters(),
+            scenarios.table_parameter(),
+            measure_parameter(),
+            define.file_out("OUTPUT", tr("Scenario table"), scenarios.table_filter(), optional=False),
+            define.file_out("OUTPUT_IMPACTS", tr("Chama's impacts"), csv_filter(), "Scenario, Sensor, Impact"),
+            define.file_out(
+                "OUTPUT_SCENARIOS", tr("Chama's scenarios"), csv_filter(), "Scenario, Undetected Impact, Probability"
+            ),
+            define.file_out("OUTPUT_SENSORS", tr("Chama's sensors"), csv_filter(), "Sensor, Cost"),
+        ]
+
+    def work(self, job: Job) -> dict[str, Any]:
+        table = scenarios.build(scenarios.load_for_scenarios(job), job.progress.part(0.3, 0.9))[1].table
+        job.warn(*table.warnings)
+        job.say(tr("Scenarios: {rows:,}. Arrival times: {entries:,}.", rows=table.rows, entries=len(table.entry_node)))
+        terms: dict[str, Any] = {"measure": chama.MEASURES[job.choice("MEASURE")], "progress": job.progress.quiet()}
+        job.outputs.file("OUTPUT", lambda path: save_table(table, path))
+        job.outputs.file("OUTPUT_IMPACTS", lambda path: chama.write_chama(table, impacts=path, **terms))
+        job.outputs.file("OUTPUT_SCENARIOS", lambda path: chama.write_chama(table, scenarios=path, **terms))
+        job.outputs.file("OUTPUT_SENSORS", lambda path: chama.write_chama(table, sensors=path, **terms))
+        return {}

@@ -1,0 +1,143 @@
+"""What every algorithm does around its own work: help, errors, cancelling, and styling what it wrote."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputDefinition,
+    QgsProcessingParameterNumber,
+    QgsProject,
+)
+from qgis.PyQt.QtCore import QThread
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.errors import CancelledError, EngineMissingError, InputError
+from ...core.text import tr
+from ...sensor_placement_plugin import settings
+from ...sensor_placement_plugin.runs import events
+from .job import Job
+
+NETWORK, PLACE, STUDY, ALARM, TABLES = "network", "place", "study", "alarm", "tables"
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    ID = ""
+    GROUP = PLACE
+
+    def displayName(self) -> str:
+        raise NotImplementedError
+
+    def explanation(self) -> list[str]:
+        """The help, in paragraphs."""
+        raise NotImplementedError
+
+    def define(self) -> Iterable[Any]:
+        """The parameters and the result values."""
+        raise NotImplementedError
+
+    def work(self, job: Job) -> dict[str, Any]:
+        """Hands its layers and files to `job.outputs`, and returns the result values."""
+        raise NotImplementedError
+
+    def preselect(self, project: QgsProject) -> dict[str, Any]:
+        """Layers for the dialog to start with. Scripts and models never get them."""
+        return {}
+
+    def name(self) -> str:
+        return self.ID
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return {
+            NETWORK: tr("1 Network"), PLACE: tr("2 Place sensors"), STUDY: tr("3 Check a design"),
+            ALARM: tr("4 After an alarm"), TABLES: tr("5 Scenario tables"),
+        }[self.GROUP]  # fmt: skip
+
+    def icon(self) -> QIcon:
+        return settings.icon(self.GROUP)
+
+    def svgIconPath(self) -> str:
+        return str(settings.RESOURCES / "icons" / f"{self.GROUP}.svg")
+
+    def tags(self) -> list[str]:
+        return tr("water,quality,sensor,contamination,EPANET,network").split(",")
+
+    def shortDescription(self) -> str:
+        return self.explanation()[0]
+
+    def shortHelpString(self) -> str:
+        return "\n".join(escape(paragraph, quote=False) for paragraph in self.explanation())
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        project = QgsProject.instance()
+        preselected = self.preselect(project) if QThread.currentThread() == project.thread() else {}
+        for item in self.define():
+            if isinstance(item, QgsProcessingOutputDefinition):
+                self.addOutput(item)
+                continue
+            if item.name() in preselected:
+                item.setGuiDefaultValueOverride(preselected[item.name()].id())
+            self.addParameter(item)
+
+    def _with_defaults(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        defaults = {
+            item.name(): item.defaultValue() for item in self.parameterDefinitions() if item.defaultValue() is not None
+        }
+        return {**defaults, **{name: value for name, value in parameters.items() if value is not None}}
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        """QGIS's own message would not name the value."""
+        parameters = self._with_defaults(parameters)
+        for item in self.parameterDefinitions():
+            value = parameters.get(item.name())
+            if isinstance(item, QgsProcessingParameterNumber) and not item.checkValueIsAcceptable(value, context):
+                bounded = item.maximum() < 1e300
+                allowed = tr("from {low:g} to {high:g}") if bounded else tr("of {low:g} or more")
+                return False, tr(
+                    "'{label}' ({name}) is {value}. It must be a number {allowed}.",
+                    label=item.description(),
+                    name=item.name(),
+                    value=value,
+                    allowed=allowed.format(low=item.minimum(), high=item.maximum()),
+                )
+        return super().checkParameterValues(parameters, context)
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        self._job = Job(self, self._with_defaults(parameters), context, feedback)
+        return True
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        job = self._job
+        job.move_to(context)
+        try:
+            job.outputs.check(job.input_files())
+            results = self.work(job)
+            return {**results, **job.outputs.write(job.progress.part(0.9, 1))}
+        except CancelledError:
+            job.finished = None
+            return {}
+        except InputError as error:
+            if isinstance(error, EngineMissingError):
+                events.engine_missing.emit()
+            message = str(error)
+        except MemoryError:
+            message = tr("The computer ran out of memory. Use fewer sources or states, or a sample of the scenarios.")
+        raise QgsProcessingException(message)
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        job = self._job
+        del self._job
+        job.outputs.dress(context)
+        if job.finished:
+            events.run_finished.emit(*job.finished)
+        return {}  # anything else would replace the results

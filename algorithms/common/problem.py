@@ -1,0 +1,170 @@
+"""The parameters that say what a good placement is and where sensors may stand."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.problem import Weights, check_objective
+from ...core.text import tr
+from ...sensor_placement_plugin.node_finder import Found
+from . import define
+from .job import Job
+from .scenarios import Loaded
+
+
+def p_parameter() -> Any:
+    return define.number(
+        "P", tr("Chance that a sensor alarms, p"), 0.95, 0, 1, tr("When contaminated water reaches it.")
+    )
+
+
+def sensor_parameters() -> list[Any]:
+    return [
+        define.layer("SENSORS", tr("Sensors"), tr("Points, or a table of node ids."), basic=True),
+        define.text("SENSOR_IDS", tr("or sensor node ids"), tr("Separated by spaces or commas."), basic=True),
+    ]
+
+
+def site_parameters() -> list[Any]:
+    return [
+        define.layer(
+            "CANDIDATES",
+            tr("Candidate sites"),
+            tr("Points, polygons, or a table of node ids. Empty: every node that is not a source."),
+        ),
+        define.field(
+            "P_FIELD",
+            tr("p of each site"),
+            "CANDIDATES",
+            tr(
+                "Also read from the existing sensors, if they have a field of this name. An empty cell takes the general p."
+            ),
+        ),
+        define.field(
+            "COST_FIELD", tr("Cost of each site"), "CANDIDATES", tr("For a budget. Without costs, each site costs 1.")
+        ),
+        define.layer("EXCLUDED", tr("Excluded sites"), tr("Points, polygons, or a table of node ids.")),
+        define.layer("EXISTING", tr("Existing sensors"), tr("They are kept, and the new ones are added to them.")),
+        define.text("EXISTING_IDS", tr("or existing sensors' node ids"), tr("Separated by spaces or commas.")),
+    ]
+
+
+def objective_parameters() -> list[Any]:
+    return [
+        define.number(
+            "W_DETECTION", tr("Weight of detection"), 1, 0, None, tr("That an incident raises an alarm at all.")
+        ),
+        define.number(
+            "W_IDENTIFICATION",
+            tr("Weight of identification"),
+            0,
+            0,
+            None,
+            tr("That the alarms name the source. It is reported even without a weight."),
+        ),
+        define.number("W_TIME", tr("Weight of time"), 1, 0, None, tr("That the first alarm comes early.")),
+        define.number(
+            "W_IMPACT", tr("Weight of impact"), 1, 0, None, tr("That little water is drawn before the alarm.")
+        ),
+        define.number(
+            "ALPHA",
+            tr("Certainty needed to name a source, α"),
+            1,
+            0,
+            1,
+            tr("1: no other source can explain the alarms."),
+        ),
+        define.layer(
+            "IMPACT",
+            tr("Layer of population or another impact"),
+            tr("Takes the place of volume. Points add up at their node; a polygon is shared among the nodes in it."),
+        ),
+        define.field(
+            "IMPACT_FIELD",
+            tr("Field with that impact"),
+            "IMPACT",
+            tr("Counted for each node that is reached before the alarm."),
+        ),
+        define.flag(
+            "WORST_CASE",
+            tr("Design for the worst cases"),
+            tr("Instead of the mean. The design for the mean is reported beside it."),
+        ),
+        define.number(
+            "WORST_SHARE",
+            tr("Share of the scenarios that are the worst cases"),
+            0.1,
+            0,
+            1,
+            tr("0.1 is the worst tenth."),
+        ),
+    ]
+
+
+def objective(job: Job, probability: float | Sequence[float]) -> dict[str, Any]:
+    """The settings of the problem that need no network, checked before the long work."""
+    weights = Weights(*(job.number(f"W_{name.upper()}", default) for name, default in Weights()._asdict().items()))
+    alpha, worst_share = job.number("ALPHA", 1.0), job.number("WORST_SHARE", 0.1)
+    check_objective(weights, probability, alpha, worst_share)
+    return {
+        "weights": weights, "detection_probability": probability, "alpha": alpha, "worst_share": worst_share,
+        "worst_case": job.flag("WORST_CASE"),
+    }  # fmt: skip
+
+
+def sites(loaded: Loaded, sensors: Found | None = None) -> dict[str, Any]:
+    """The settings of the problem that name nodes."""
+    job = loaded.job
+    candidates, excluded, existing = map(loaded.found, ("CANDIDATES", "EXCLUDED", "EXISTING"))
+    if candidates and not candidates.ids:
+        raise InputError(
+            tr("'{layer}' holds no sites. Check its features or the selection.", layer=candidates.sheet.name)
+        )
+    return {
+        "candidates": candidates.ids if candidates else None,
+        "excluded": excluded.ids if excluded else [],
+        "existing": list(dict.fromkeys([*loaded.ids("EXISTING_IDS"), *(existing.ids if existing else ())])),
+        "site_probabilities": by_node(job.text("P_FIELD"), [candidates, existing, sensors], grouped=False),
+        "costs": by_node(job.text("COST_FIELD"), [candidates]),
+        "node_impact": _impact(loaded),
+    }
+
+
+def by_node(field: str, layers: Sequence[Found | None], grouped: bool = True) -> dict[str, float]:
+    """The field's values from those of the layers that have it."""
+    holders = [found for found in layers if found and found.sheet.find(field) is not None]
+    if field and not holders:
+        raise InputError(
+            tr("The layer of sites has no field '{field}'. Choose the layer and one of its fields.", field=field)
+        )
+    return {name: value for found in holders for names, value in found.values(field, grouped) for name in names}
+
+
+def sensor_ids(loaded: Loaded, found: Found | None) -> list[str]:
+    return list(dict.fromkeys([*loaded.ids("SENSOR_IDS"), *(found.ids if found else ())]))
+
+
+def _impact(loaded: Loaded) -> dict[str, float] | None:
+    found, field = loaded.found("IMPACT"), loaded.job.text("IMPACT_FIELD")
+    if not found and not field:
+        return None
+    if not found or not field:
+        raise InputError(
+            tr("An impact needs both its layer (IMPACT) and its field (IMPACT_FIELD). Choose both, or neither.")
+        )
+    if lost := sum(not names and any(row) for names, row in zip(found.nodes, found.sheet.rows)):
+        loaded.job.warn(
+            tr(
+                "{count:,} features of '{layer}' hold no node, and their impact is not counted.",
+                count=lost,
+                layer=found.sheet.name,
+            )
+        )
+    impact: dict[str, float] = defaultdict(float)
+    for names, value in found.values(field):
+        for name in names:
+            impact[name] += value / len(names)
+    return dict(impact)

@@ -1,0 +1,31 @@
+"""`exact`: the proven optimum."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..core.text import tr
+from .common.placing import PlacingAlgorithm, move_parameters, time_limit_parameter
+
+
+class Exact(PlacingAlgorithm):
+    ID = SOLVER = "exact"
+
+    def displayName(self) -> str:
+        return tr("Place sensors and prove it optimal (exact)")
+
+    def explanation(self) -> list[str]:
+        return [
+            tr(
+                "Finds the best placement there is, and proves that no other scores higher. Use it for the design that "
+                "will be bought."
+            ),
+            tr(
+                "With the facilities as sources this usually takes seconds. If the time limit comes first, as it may "
+                "with every node of a city as a source, you get the best placement found and how much better one could "
+                "still be. Like local search, it can move existing sensors."
+            ),
+        ]
+
+    def own_definitions(self) -> list[Any]:
+        return [time_limit_parameter(), *move_parameters()]

@@ -1,0 +1,62 @@
+"""`importinp`: an EPANET model as network layers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ..core.network import Network
+from ..core.text import tr
+from ..sensor_placement_plugin.network_layers import links_layer, nodes_layer
+from .common import define, scenarios
+from .common.base import NETWORK, Algorithm
+from .common.job import Job
+
+
+class ImportInp(Algorithm):
+    ID = "importinp"
+    GROUP = NETWORK
+
+    def displayName(self) -> str:
+        return tr("Import an EPANET model")
+
+    def explanation(self) -> list[str]:
+        return [
+            tr("Simulates an EPANET .inp file and draws it as a layer of nodes and a layer of links."),
+            tr(
+                "The layers carry the flows of every time step, so the other algorithms can use them in place of the "
+                "file, also on a computer without the EPANET engine. Save them in a GeoPackage; a shapefile would cut "
+                "the data short. Editing them does not change the flows."
+            ),
+        ]
+
+    def define(self) -> list[Any]:
+        return [*scenarios.inp_parameters(alone=True), *network_sinks()]
+
+    def work(self, job: Job) -> dict[str, Any]:
+        loaded = scenarios.load_network(job, None, job.progress.part(0, 0.9))
+        hand_over(job, loaded.network, loaded.crs)
+        return {}
+
+
+def network_sinks() -> list[Any]:
+    return [
+        define.sink("NODES", tr("Nodes"), optional=False),
+        define.sink("LINKS", tr("Links"), define.LINES, optional=False),
+    ]
+
+
+def hand_over(job: Job, network: Network, crs: QgsCoordinateReferenceSystem) -> None:
+    job.warn(*network.warnings)
+    job.say(
+        tr(
+            "Nodes: {nodes:,}. Links: {links:,}. Hydraulic states: {states:,}, over {hours:g} h.",
+            nodes=len(network.node_ids),
+            links=len(network.link_ids),
+            states=len(network.states.start_hours),
+            hours=network.states.duration_hours.sum(),
+        )
+    )
+    job.outputs.layer("NODES", crs, lambda: nodes_layer(network))
+    job.outputs.layer("LINKS", crs, lambda: links_layer(network))

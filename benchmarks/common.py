@@ -1,0 +1,59 @@
+"""What every benchmark uses: the networks, a stopwatch, and a line of results."""
+
+from __future__ import annotations
+
+import os
+import statistics
+import time
+from functools import cache
+from pathlib import Path
+from typing import Callable, NamedTuple, TypeVar
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = Path(os.environ.get("SENSOR_PLACEMENT_DATA", ROOT.parent / "shared"))
+BANGALORE_SOURCES = ("1", "2", "3", "19", "32", "37", "39", "53", "66")
+T = TypeVar("T")
+
+
+class Figure(NamedTuple):
+    name: str
+    measured: str
+    target: str = ""
+    met: bool = True
+
+
+def network(name: str) -> Path:
+    return SHARED / "networks" / f"{name}.inp"
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+    """The median time in seconds, and the last result."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - began)
+    return statistics.median(seconds), result
+
+
+def peak_megabytes() -> float:
+    """Of this whole process, QGIS included. Unlike getrusage's, this peak is not inherited from the parent."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+@cache
+def wntr_seconds() -> float:
+    """The unit of time: what WNTR takes only to read BWSN-2."""
+    import wntr
+
+    return timed(lambda: wntr.network.WaterNetworkModel(str(network("bwsn2"))), 3)[0]
+
+
+def in_units(name: str, seconds: float, most: float) -> Figure:
+    units = seconds / wntr_seconds()
+    return Figure(name, f"{seconds:.2f} s = {units:.2f} units", f"at most {most:g} units", units <= most)
+
+
+def within(name: str, seconds: float, most: float, note: str = "", holds: bool = True) -> Figure:
+    shown = f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
+    return Figure(name, f"{shown} {note}".strip(), f"at most {most:g} s", seconds <= most and holds)

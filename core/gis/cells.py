@@ -1,0 +1,139 @@
+"""Cells as spreadsheets and other tools save them: numbers, lists and node ids."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+
+from ..errors import InputError
+from ..network import NodeIndex
+from ..text import some, tr
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_GROUPS = re.compile(r"[-+]?[1-9][0-9]{0,2}([,. '\u00a0\u202f])[0-9]{3}(\1[0-9]{3})*(?!\1)([,.][0-9]*)?")
+_QUOTED_OR_WORD = re.compile(r'"((?:[^"]|"")+)"(?![^ \t\r\n,;])|([^ \t\r\n]+)')
+
+
+def text(value: object) -> str:
+    """Without stray spaces; a whole number without its `.0`; nothing for a null."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    written = str(value).strip().strip("\ufeff\u200b")
+    if written[:1] == "'" and written[1:].startswith(_FORMULA):
+        return written[1:]
+    return "" if written == "NULL" else written
+
+
+def spreadsheet_safe(value: str) -> str:
+    """Marked as text where a spreadsheet would run it as a formula. `text` takes the mark off again."""
+    return "'" + value if value.startswith(_FORMULA) and not _PLAIN_NUMBER.fullmatch(value) else value
+
+
+def number(value: object, grouped: bool = True) -> float | None:
+    """None for an empty cell. Raises ValueError, with the remedy, for what is no number or could be two.
+
+    Where numbers are never large enough to be `grouped` in thousands, 1,250 is simply a decimal comma.
+    """
+    if isinstance(value, (int, float)) and math.isfinite(value):
+        return float(value)
+    written = text(value).replace("\u2212", "-")
+    if not written:
+        return None
+    scale, digits = (0.01, written[:-1].strip()) if written.endswith("%") else (1.0, written)
+    if not _PLAIN_NUMBER.fullmatch(digits) and grouped and (groups := _GROUPS.fullmatch(digits)):
+        if groups[1] == "," and not groups[2] and not groups[3]:
+            raise ValueError(
+                tr(
+                    "'{value}' may be {decimal} or {whole}. Write it as one of those.",
+                    value=written,
+                    decimal=digits.replace(",", "."),
+                    whole=digits.replace(",", ""),
+                )
+            )
+        digits = digits.replace(groups[1], "")
+    digits = digits.replace(",", ".")
+    if not _PLAIN_NUMBER.fullmatch(digits) or not math.isfinite(float(digits)):
+        raise ValueError(tr("'{value}' is not a number. Write a plain number, such as 12.5.", value=written))
+    return scale * float(digits)
+
+
+def numbers(value: object) -> list[float]:
+    """One number, a list, or a list saved as text: `1 2 3`, `1,2,3`, `[1, 2, 3]`, `(3:1,2,3)`, `[(1, 2), (3, 4)]`."""
+    if isinstance(value, (list, tuple)):
+        parts: Iterable[object] = value
+    elif isinstance(value, str):
+        inner = re.sub(r"^\([0-9]+:", "(", text(value))
+        # With neither brackets nor points, spaces part the numbers and a single comma in each is a decimal one.
+        words = inner.replace(";", " ").split()
+        commas = not re.search(r"[][().]|, ", inner) and all(word.count(",") <= 1 for word in words)
+        parts = words if commas else re.findall(r"[^][(),; \t\r\n]+", inner)
+    else:
+        parts = [value]
+    return [found for part in parts if (found := number(part, grouped=False)) is not None]
+
+
+def typed_numbers(written: str, label: str) -> list[float]:
+    """A list that the user typed into the box `label`, where a comma parts numbers unless spaces do."""
+    try:
+        return numbers(written if len(written.replace(";", " ").split()) > 1 else f"[{written}]")
+    except ValueError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def join_ids(ids: Iterable[str]) -> str:
+    """The form that `IdMatcher.split` reads."""
+    return " ".join('"' + name.replace('"', '""') + '"' if re.search(r'[ \t\r\n"]', name) else name for name in ids)
+
+
+class IdMatcher:
+    """Finds the node that a cell means, although a spreadsheet has made 20.0 of 20, or 7 of 007."""
+
+    def __init__(self, nodes: NodeIndex) -> None:
+        self._nodes = nodes
+
+    @cached_property
+    def _loose(self) -> dict[object, list[str]]:
+        loose = defaultdict(list)
+        for name in self._nodes.ids:
+            loose[_loose_key(name)].append(name)
+        return loose
+
+    def candidates(self, value: object) -> list[str]:
+        if isinstance(value, str) and (
+            exact := [name for name in (value, text(value)) if name in self._nodes.position]
+        ):
+            return exact[:1]
+        return self._loose.get(_loose_key(text(value)), [])
+
+    def match(self, value: object) -> str:
+        found = self.candidates(value)
+        if len(found) > 1:
+            raise InputError(
+                tr(
+                    "'{value}' may be node {ids}. Store the ids as text, exactly as in the model.",
+                    value=text(value),
+                    ids=some(found),
+                )
+            )
+        return found[0] if found else self._nodes.names(self._nodes.find([text(value)]))[0]
+
+    def split(self, written: str) -> list[str]:
+        """Ids separated by spaces, commas or semicolons; one that holds a space stands in double quotes."""
+        parts: list[str] = []
+        for quoted, word in _QUOTED_OR_WORD.findall(written):
+            whole = quoted.replace('""', '"') or word.rstrip(",;")
+            parts += [whole] if quoted or whole in self._nodes.position else re.split("[,;]", word)
+        return list(dict.fromkeys(self.match(part) for part in parts if part))
+
+
+def _loose_key(name: str) -> object:
+    digits = name.replace(",", ".")
+    if digits.isascii() and digits.isdigit():
+        return int(digits)  # a long id would lose digits as a float
+    return float(digits) if _PLAIN_NUMBER.fullmatch(digits) else name.casefold()

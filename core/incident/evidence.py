@@ -1,0 +1,86 @@
+"""What is known about an incident."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..text import some, tr
+
+
+class Sample(NamedTuple):
+    node_id: str
+    positive: bool
+    hours: float | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`alarms` are ids, or ids with the hour of the alarm (None if unknown). A sensor that is neither alarming nor
+    offline is silent. Hours may be on any one clock. A travel time t is trusted to within a standard deviation of
+    `tolerance_hours + tolerance_share · t`."""
+
+    sensors: Sequence[str]
+    alarms: Sequence[str] | Mapping[str, float | None] = ()
+    offline: Sequence[str] = ()
+    samples: Sequence[Sample] = ()
+    now_hours: float | None = None
+    false_alarm: float = 0.0
+    tolerance_hours: float = 0.25
+    tolerance_share: float = 0.2
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", tuple(Sample(*sample) for sample in self.samples))
+        if strangers := [name for name in (*self.alarms, *self.offline) if name not in self.sensors]:
+            raise InputError(
+                tr(
+                    "Node {ids} is alarming or offline but has no sensor. Add it to the sensors ({sensors}), or enter "
+                    "it as a manual sample.",
+                    ids=some(strangers),
+                    sensors=some(self.sensors),
+                )
+            )
+        if both := [name for name in self.alarms if name in self.offline]:
+            raise InputError(tr("Sensor {ids} is both alarming and offline. Choose one.", ids=some(both)))
+        if not 0 <= self.false_alarm < 1:
+            raise InputError(
+                tr("The false-alarm probability is {value:g}. It must be from 0 to below 1.", value=self.false_alarm)
+            )
+        if not (0 < self.tolerance_hours < math.inf and 0 <= self.tolerance_share < math.inf):
+            raise InputError(
+                tr(
+                    "The tolerance is {hours:g} h plus {share:g} of the travel time. The first must be above 0 and the "
+                    "second 0 or more.",
+                    hours=self.tolerance_hours,
+                    share=self.tolerance_share,
+                )
+            )
+        if not all(math.isfinite(hours) for hours in (*(hours for _, hours in self._times()), self.now_hours or 0)):
+            raise InputError(tr("A time is not a finite number. Give the real time, or none."))
+        if late := [name for name, hours in self._times() if self.now_hours is not None and hours > self.now_hours]:
+            raise InputError(tr("The time at {ids} is later than the present time. Correct either.", ids=some(late)))
+
+    @property
+    def alarm_hours(self) -> dict[str, float | None]:
+        return dict(self.alarms) if isinstance(self.alarms, Mapping) else dict.fromkeys(self.alarms)
+
+    @property
+    def silent(self) -> list[str]:
+        return [name for name in dict.fromkeys(self.sensors) if name not in self.alarms and name not in self.offline]
+
+    @property
+    def positive_ids(self) -> list[str]:
+        return [*self.alarms, *(sample.node_id for sample in self.samples if sample.positive)]
+
+    @property
+    def present_hours(self) -> float | None:
+        """The present time, or else the latest time known. None if no alarm or sample has a time."""
+        latest = max((hours for _, hours in self._times()), default=None)
+        return latest if latest is None or self.now_hours is None else self.now_hours
+
+    def _times(self) -> list[tuple[str, float]]:
+        readings = [*self.alarm_hours.items(), *((sample.node_id, sample.hours) for sample in self.samples)]
+        return [(name, hours) for name, hours in readings if hours is not None]

@@ -1,0 +1,50 @@
+"""The colours that layers, reports and the dock share. They stay apart for the common kinds of colour blindness."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from .text import tr
+
+NEW, KEPT, REMOVED = "#0b62a4", "#303b44", "#9aa5ad"
+PIPE, DANGER, SAMPLE, ROUTE = "#9db2c2", "#d7191c", "#7b3294", "#e66101"
+
+
+class Band(NamedTuple):
+    """Values above `low`, up to and including `high`."""
+
+    low: float
+    high: float
+    colour: str
+    label: str
+
+
+def detection_bands() -> list[Band]:
+    return [
+        Band(0.99, 2, "#1b7f6b", tr("Detected over 99 % of the time")),
+        Band(0.9, 0.99, "#74c4a8", tr("90 to 99 %")),
+        Band(0.5, 0.9, "#f3d55b", tr("50 to 90 %")),
+        Band(1e-9, 0.5, "#f08c3a", tr("50 % or less")),
+    ]
+
+
+def hour_bands(horizon_hours: float) -> list[Band]:
+    edges = [float(f"{horizon_hours * share:.2g}") for share in (1 / 48, 1 / 12, 1 / 4, 1 / 2)]
+    labels = [tr("Alarm within {hours:g} h", hours=edges[0])]
+    labels += [tr("{low:g} to {high:g} h", low=low, high=high) for low, high in zip(edges, edges[1:])]
+    labels += [tr("After more than {hours:g} h", hours=edges[-1])]
+    colours = "#2c7bb6", "#79b8d9", "#f3d55b", "#f08c3a", "#a6431c"
+    return list(map(Band, [-1, *edges], [*edges, 1e9], colours, labels))
+
+
+def probability_bands() -> list[Band]:
+    return [
+        Band(0.5, 2, "#b30000", tr("Over 50 %")),
+        Band(0.1, 0.5, "#ef6548", tr("10 to 50 %")),
+        Band(0.01, 0.1, "#fdbb84", tr("1 to 10 %")),
+        Band(0, 0.01, "#fee8c8", tr("1 % or less")),
+    ]
+
+
+def colour_of(value: float, bands: list[Band], otherwise: str) -> str:
+    return next((band.colour for band in bands if band.low < value <= band.high), otherwise)

@@ -1,0 +1,159 @@
+"""The report on a placement."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import palette
+from ..network import Network
+from ..placement import Placement
+from ..problem import Problem
+from ..scoring.assessment import SourceScores
+from ..studies import Alternative
+from ..text import percent, tr
+from .figures import Curve, Markers, curve_figure, map_figure
+from .page import bullets, page, paragraph, section, table
+from .words import quantity, score_rows, setting_rows
+
+_WEAK = 0.9  # a source detected less often is listed among the blind spots
+
+
+class Design(NamedTuple):
+    name: str  # of the network
+    method: str
+    network: Network
+    problem: Problem
+    placement: Placement
+    sources: SourceScores
+
+
+def design_report(design: Design, sections: Sequence[str] = ()) -> str:
+    """`sections` are further parts of the page, such as `alternatives` gives."""
+    placement, scores, problem = design.placement, design.placement.scores, design.problem
+    lead = tr(
+        "{count} sensors detect {share} of contamination incidents.",
+        count=len(placement.sensor_ids),
+        share=percent(scores.detection),
+    )
+    if placement.cost is not None:
+        lead += " " + tr("The new ones cost {cost}.", cost=quantity(placement.cost))
+    counts = range(len(placement.steps))
+    curves = [
+        Curve(tr("Worst cases"), palette.ROUTE, counts, [step.worst_objective for step in placement.steps]),
+        Curve(tr("Detection"), palette.PIPE, counts, [step.detection for step in placement.steps]),
+        Curve(tr("Total"), palette.NEW, counts, [step.objective for step in placement.steps]),
+    ]
+    bound = tr("The upper bound on the score is {bound:.5f}.", bound=placement.upper_bound)
+    settings = [(tr("Network"), design.name), (tr("Method"), design.method), *setting_rows(problem)]
+    if problem.worst_case:
+        settings.append((tr("Designed for"), tr("The worst cases")))
+    return page(
+        tr("Water-quality sensors for {network}", network=design.name),
+        [
+            paragraph(f"{lead} {placement.bound_in_words}", "lead"),
+            _map(design),
+            section(
+                tr("How well they do"), table(("", tr("Score"), ""), score_rows(scores, problem)), paragraph(bound)
+            ),
+            section(tr("The sensors"), _sensors(placement)),
+            section(
+                tr("What each further sensor adds"),
+                curve_figure(curves, tr("Number of sensors"), tr("Score"), whole_x=True),
+            ),
+            *sections,
+            section(tr("Blind spots"), _blind_spots(design)),
+            section(tr("Warnings"), bullets(placement.warnings)),
+            section(tr("Settings"), table((), settings)),
+        ],
+    )
+
+
+def alternatives(heading: str, explanation: str, rows: Sequence[Alternative], figure: str = "") -> str:
+    header = "", tr("Sensors"), tr("Total"), tr("Worst cases"), tr("Time to alarm"), tr("Volume")
+    cells = [
+        (
+            label,
+            ", ".join(ids),
+            f"{s.objective:.5f}",
+            f"{s.worst_objective:.5f}",
+            quantity(s.mean_hours, "h"),
+            quantity(s.mean_volume_m3, "m³"),
+        )
+        for label, ids, s in rows
+    ]
+    return section(heading, paragraph(explanation), table(header, cells), figure)
+
+
+def _map(design: Design) -> str:
+    placement, ids, detection = design.placement, design.problem.table.source_ids, design.sources.detection
+    radius = 5.0 if len(ids) < 200 else 2.0
+
+    def sources(legend: str, colour: str, low: float, high: float) -> Markers:
+        return Markers(
+            legend, colour, [ids[i] for i in np.flatnonzero((detection > low) & (detection <= high))], radius
+        )
+
+    layers = [
+        sources(tr("Source: {band}", band=band.label.lower()), band.colour, band.low, band.high)
+        for band in palette.detection_bands()
+    ]
+    rank = {name: str(number) for number, name in enumerate(placement.sensor_ids, 1)}
+    new = [name for name in rank if name not in placement.kept_ids]
+    layers += [
+        sources(tr("Source: never detected"), palette.DANGER, -1, 1e-9),
+        Markers(tr("Removed sensor"), palette.REMOVED, placement.removed_ids, 7),
+        Markers(
+            tr("Existing sensor"), palette.KEPT, placement.kept_ids, 9, [rank[name] for name in placement.kept_ids]
+        ),
+        Markers(tr("Sensor, by rank"), palette.NEW, new, 9, [rank[name] for name in new]),
+    ]
+    return map_figure(design.network, layers)
+
+
+def _sensors(placement: Placement) -> str:
+    steps = placement.steps
+    rows: list[Sequence[object]] = [
+        (
+            rank,
+            name,
+            tr("kept") if name in placement.kept_ids else tr("new"),
+            f"{after.objective - before.objective:+.4f}",
+            f"{after.objective:.4f}",
+            percent(after.detection),
+            quantity(after.mean_hours, "h"),
+            quantity(after.mean_volume_m3, "m³"),
+        )
+        for rank, (name, before, after) in enumerate(zip(placement.sensor_ids, steps, steps[1:]), 1)
+    ]
+    rows += [("", name, tr("removed"), *[""] * 5) for name in placement.removed_ids]
+    header = (
+        tr("Rank"),
+        tr("Node"),
+        "",
+        tr("Gain"),
+        tr("Total so far"),
+        tr("Detected"),
+        tr("Time to alarm"),
+        tr("Volume"),
+    )
+    return table(header, rows)
+
+
+def _blind_spots(design: Design) -> str:
+    sources, ids = design.sources, design.problem.table.source_ids
+    weak = np.flatnonzero(sources.detection < _WEAK - 1e-9)
+    if not len(weak):
+        return paragraph(tr("None: every source is detected at least {share:g} % of the time.", share=100 * _WEAK))
+    weak = weak[np.lexsort((-np.nan_to_num(sources.mean_volume_m3[weak]), sources.detection[weak].round(9)))]
+    summary = tr(
+        "Of {all:,} active sources, {weak:,} are detected less than {share:g} % of the time, and {never:,} never.",
+        all=np.count_nonzero(sources.prior),
+        weak=len(weak),
+        share=100 * _WEAK,
+        never=(sources.detection <= 1e-9).sum(),
+    )
+    rows = [(ids[i], percent(sources.detection[i]), quantity(sources.mean_volume_m3[i], "m³")) for i in weak]
+    return paragraph(summary) + table((tr("Source"), tr("Detected"), tr("Volume drawn before an alarm")), rows, 20)

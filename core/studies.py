@@ -1,0 +1,117 @@
+"""Questions that take several designs to answer: one instant or all, wear, the value of p, the worst case."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Callable, NamedTuple
+
+import numpy as np
+
+from .errors import InputError
+from .placement import Placement, score
+from .problem import Problem
+from .progress import Progress
+from .scoring.assessment import Scores
+from .text import tr
+
+Designer = Callable[[Problem, Progress], Placement]
+MAX_INSTANTS = 100
+MAX_PROBABILITIES = 1001
+
+
+class Alternative(NamedTuple):
+    """Another design, scored on the problem at hand."""
+
+    label: str
+    sensor_ids: tuple[str, ...]
+    scores: Scores
+
+
+class InstantDesign(NamedTuple):
+    hours: float
+    share: float
+    sensor_ids: tuple[str, ...]
+    scores: Scores  # over all states
+    value: float
+
+
+class Range(NamedTuple):
+    p_high: float
+    p_low: float
+    placement: Placement  # scored at `p_high`
+
+
+def instant_designs(problem: Problem, design: Designer, progress: Progress) -> list[InstantDesign]:
+    """The design for each state alone. Of many states, `MAX_INSTANTS` evenly spaced in time stand for all."""
+    table = problem.table
+    states, shares = np.arange(len(table.state_shares)), table.state_shares
+    if len(states) > MAX_INSTANTS:
+        picks = np.searchsorted(shares.cumsum(), (np.arange(MAX_INSTANTS) + 0.5) / MAX_INSTANTS)
+        states, counts = np.unique(picks, return_counts=True)
+        shares = counts / MAX_INSTANTS
+    designs, scored = [], {}
+    for done, (state, share) in enumerate(zip(states.tolist(), shares.tolist())):
+        progress.step(done / len(states))
+        ids = design(replace(problem, table=table.only_state(state)), progress.quiet()).sensor_ids
+        key = frozenset(ids)
+        if key not in scored:
+            scored[key] = score(problem, ids, progress)
+        value = scored[key].worst_objective if problem.worst_case else scored[key].objective
+        designs.append(InstantDesign(float(table.state_hours[state]), share, ids, scored[key], value))
+    return designs
+
+
+def probability_steps(high: float, low: float, step: float) -> list[float]:
+    """From `high` down to `low` in equal steps of about `step`, both ends included."""
+    if not 0 <= low <= high <= 1:
+        raise InputError(
+            tr(
+                "p is to fall from {high:g} to {low:g}. Both must be from 0 to 1, and the first no less than the "
+                "second.",
+                high=high,
+                low=low,
+            )
+        )
+    if not step > 0 or (high - low) / step >= MAX_PROBABILITIES:
+        raise InputError(
+            tr(
+                "The step of p is {step:g}. It must be above 0 and give at most {most:,} values.",
+                step=step,
+                most=MAX_PROBABILITIES,
+            )
+        )
+    steps = max(round((high - low) / step), 1) if high > low else 0
+    return np.linspace(high, low, steps + 1).round(12).tolist()
+
+
+def along_lifetime(problem: Problem, sensor_ids: Sequence[str], progress: Progress) -> list[Scores]:
+    """The scores at each of the problem's values of p."""
+    values = np.atleast_1d(problem.detection_probability).tolist()
+    return [score(replace(problem, detection_probability=p), sensor_ids, progress) for p in values]
+
+
+def mean_p_design(problem: Problem, design: Designer, progress: Progress) -> tuple[Alternative, Placement]:
+    """The design for the mean p: scored over the lifetime, and as it scores at that p."""
+    mean = float(np.mean(problem.detection_probability))
+    placement = design(replace(problem, detection_probability=mean), progress)
+    label = tr("Designed for the mean p, {p:.4g}", p=mean)
+    return Alternative(label, placement.sensor_ids, score(problem, placement.sensor_ids, progress)), placement
+
+
+def mean_case_design(problem: Problem, design: Designer, progress: Progress) -> Alternative:
+    placement = design(replace(problem, worst_case=False), progress)
+    return Alternative(tr("Designed for the mean of all scenarios"), placement.sensor_ids, placement.scores)
+
+
+def winning_ranges(problem: Problem, values: Sequence[float], design: Designer, progress: Progress) -> list[Range]:
+    """The runs of `values`, which fall, over which the solver's answer stays the same."""
+    ranges: list[Range] = []
+    for done, p in enumerate(values):
+        progress.step(done / len(values))
+        placement = design(replace(problem, detection_probability=p), progress.quiet())
+        if ranges and set(ranges[-1].placement.sensor_ids) == set(placement.sensor_ids):
+            ranges[-1] = ranges[-1]._replace(p_low=p)
+        else:
+            ranges.append(Range(p, p, placement))
+    return ranges

@@ -1,0 +1,154 @@
+"""A layer to be written, described once for Processing's sinks and the dock's own layers."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+from typing import Any, Callable, NamedTuple
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFields,
+    QgsGeometry,
+    QgsLayerTree,
+    QgsMemoryProviderUtils,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..core.gis.cells import spreadsheet_safe
+from ..core.network import Network, Point
+from ..core.progress import SILENT, Progress
+from .compat import make_field, save_style_in_database
+
+FORMAT_PROPERTY, FORMAT_VERSION = "sensor_placement/format", 1
+# From the bottom of the map to its top.
+STACK = ("pipes", "links", "nodes", "coverage", "affected", "route", "sources", "posteriors", "front", "ranges", "instants",
+         "samples", "sensors", "readings", "problems")  # fmt: skip
+_WKB_CODES = {"Point": 1, "LineString": 2, "MultiPoint": 4}
+
+
+class Column(NamedTuple):
+    name: str
+    kind: type
+    alias: str
+
+
+@dataclass(frozen=True)
+class LayerData:
+    """`rows` pairs each feature's points with its values. NaN is written as null."""
+
+    kind: str
+    title: str
+    geometry: str  # "Point", "MultiPoint", "LineString" or "NoGeometry"
+    columns: Sequence[Column]
+    rows: Iterable[tuple[Sequence[Point], Sequence[Any]]]
+    style: Callable[[QgsVectorLayer], object] = lambda layer: None
+    made: list[QgsFeature] | None = None
+
+    @property
+    def wkb_type(self) -> Any:
+        return getattr(QgsWkbTypes.Type, self.geometry)
+
+    def fields(self) -> QgsFields:
+        fields = QgsFields()
+        for column in self.columns:
+            fields.append(make_field(column.name, column.kind))
+        return fields
+
+    def ready(self, progress: Progress) -> LayerData:
+        """With its features made, which for a large layer is better done off the GUI thread."""
+        return replace(self, made=self.features(progress))
+
+    def features(self, progress: Progress = SILENT, for_spreadsheet: bool = False) -> list[QgsFeature]:
+        if self.made is not None:
+            return self.made
+        fields, features = self.fields(), []
+        casts: list[Callable[[Any], object]] = [column.kind for column in self.columns]
+        if for_spreadsheet:
+            casts = [spreadsheet_safe if cast is str else cast for cast in casts]
+        for number, (points, values) in enumerate(self.rows):
+            if number % 1024 == 0:
+                progress.check()
+            feature = QgsFeature(fields)
+            # A NumPy scalar would make the sink drop the feature; only NaN differs from itself.
+            feature.setAttributes([None if v is None or v != v else cast(v) for cast, v in zip(casts, values)])
+            if points:
+                geometry = QgsGeometry()
+                geometry.fromWkb(_wkb(_WKB_CODES[self.geometry], points))
+                feature.setGeometry(geometry)
+            features.append(feature)
+        return features
+
+    def dress(self, layer: QgsVectorLayer) -> None:
+        layer.setCustomProperty(FORMAT_PROPERTY, f"{self.kind}/{FORMAT_VERSION}")
+        for column in self.columns:
+            if (index := layer.fields().lookupField(column.name)) >= 0:
+                layer.setFieldAlias(index, column.alias)
+        name = self.columns[0].name
+        layer.setDisplayExpression(f'"{name}"')
+        layer.setMapTipTemplate(f"[% replace(replace(\"{name}\", '&', '&amp;'), '<', '&lt;') %]")
+        self.style(layer)
+
+    def memory_layer(self, crs: QgsCoordinateReferenceSystem) -> QgsVectorLayer:
+        """Styled and still empty."""
+        layer = QgsMemoryProviderUtils.createMemoryLayer(self.title, self.fields(), self.wkb_type, crs)
+        layer.setCrs(crs)  # without a system, a memory layer would take its coordinates for degrees
+        self.dress(layer)
+        return layer
+
+
+def _wkb(code: int, points: Sequence[Point]) -> bytes:
+    if code == 1:
+        return struct.pack("<BIdd", 1, 1, *points[0])
+    head = struct.pack("<BII", 1, code, len(points))
+    if code == 2:
+        return head + struct.pack(f"<{2 * len(points)}d", *chain.from_iterable(points))
+    return head + b"".join(_wkb(1, [point]) for point in points)
+
+
+def places(network: Network, ids: Iterable[str]) -> list[Point]:
+    """The points of those of the nodes that have one."""
+    nodes = (network.nodes.position.get(name) for name in ids)
+    points = (network.xy[node].tolist() for node in nodes if node is not None)
+    return [(x, y) for x, y in points if not math.isnan(x)]
+
+
+def level(layer: Any) -> int | None:
+    """The place in `STACK` of a layer that this plugin made."""
+    kind = str(layer.customProperty(FORMAT_PROPERTY) or "").partition("/")[0] if layer is not None else ""
+    return STACK.index(kind) if kind in STACK else None
+
+
+def stack(root: QgsLayerTree, layer: QgsVectorLayer) -> None:
+    """Moves the layer down, below those of the plugin's layers right under it that it would hide."""
+    node, own = root.findLayer(layer.id()), level(layer)
+    if node is None or own is None:
+        return
+    siblings = node.parent().children()
+    start = end = siblings.index(node) + 1
+    while end < len(siblings) and QgsLayerTree.isLayer(siblings[end]) and (level(siblings[end].layer()) or 0) > own:
+        end += 1
+    if end > start:
+        node.parent().insertChildNode(end, node.clone())
+        node.parent().removeChildNode(node)
+
+
+def store_style(uri: str, path: Path, data: LayerData, crs: QgsCoordinateReferenceSystem) -> None:
+    """Saves the style as the file's default: inside a GeoPackage, and else beside the file."""
+    options = QgsVectorLayer.LayerOptions(False)
+    options.skipCrsValidation = True
+    layer = QgsVectorLayer(uri, data.title, "ogr", options)
+    if not layer.isValid():  # a format that can only be written
+        return
+    layer.setCrs(crs)
+    data.dress(layer)
+    if path.suffix.lower() in (".gpkg", ".sqlite"):
+        save_style_in_database(layer)
+    else:
+        layer.saveNamedStyle(str(path.with_suffix(".qml")))

@@ -1,0 +1,181 @@
+"""Which nodes the features of any layer or table stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Callable, NamedTuple
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsGeometry, QgsPoint, QgsWkbTypes
+
+from ..core.errors import InputError
+from ..core.gis import cells
+from ..core.gis.nearest import Nearest
+from ..core.gis.sheet import Sheet, read_csv, with_header
+from ..core.network import Network, Point
+from ..core.progress import Progress
+from ..core.text import some, tr
+from . import settings
+from .sheets import Features, shape_of
+
+ID_FIELDS = ("node_id", "node", "sensor_ids", "junction_id", "junction")
+# These often hold something else, such as row numbers, so a point's place overrules them.
+LOOSE_ID_FIELDS = ("sensor_id", "sensor", "source_id", "source", "site", "location", "name", "id")
+
+
+class Found(NamedTuple):
+    sheet: Sheet
+    nodes: list[list[str]]  # by row: none for an empty row, several for a polygon or a whole placement
+
+    @property
+    def ids(self) -> list[str]:
+        return list(dict.fromkeys(name for names in self.nodes for name in names))
+
+    def values(self, field: str, grouped: bool = True) -> list[tuple[list[str], float]]:
+        """The rows in which the field is filled."""
+        place = self.sheet.need(field)
+        found = ((names, self.sheet.number(row, place, grouped)) for row, names in enumerate(self.nodes) if names)
+        return [(names, value) for names, value in found if value is not None]
+
+
+class NodeFinder:
+    def __init__(
+        self,
+        network: Network,
+        crs: QgsCoordinateReferenceSystem,
+        context: QgsCoordinateTransformContext,
+        id_field: str = "",
+        max_distance: float | None = None,
+        warn: Callable[[str], object] = lambda message: None,
+    ) -> None:
+        self._network, self._crs, self._context, self._warn = network, crs, context, warn
+        self._id_field, self._max_distance = id_field, max_distance
+        self.matcher = cells.IdMatcher(network.nodes)
+
+    @cached_property
+    def _nearest(self) -> Nearest:
+        return Nearest(self._network.xy, self._crs.isGeographic())
+
+    @cached_property
+    def reach(self) -> float:
+        """By default half the median distance between a link's ends."""
+        if self._max_distance is not None:
+            return self._max_distance
+        network = self._network
+        spans = np.hypot(*((network.xy[network.link_start] - network.xy[network.link_end]) * self._nearest.scale).T)
+        return float(np.median(spans[spans > 0])) / 2 if (spans > 0).any() else 0.0
+
+    def find(self, features: Features, progress: Progress) -> Found:
+        headings = self._id_field, *ID_FIELDS, *LOOSE_ID_FIELDS
+        if features.path:
+            sheet, geometries = read_csv(features.path, headings, settings.code_page()), []
+        else:
+            sheet, geometries = features.read(progress, features.transform_to(self._crs, self._context))
+        if all(geometry.isEmpty() for geometry in geometries):
+            sheet = self._table(with_header(sheet, headings), headings)
+            geometries = [QgsGeometry()] * len(sheet.rows)
+        firm, loose = sheet.find(self._id_field, *ID_FIELDS), sheet.find(*LOOSE_ID_FIELDS)
+        status = sheet.column("status")
+        nodes, overruled, by_place = [], [], 0
+        for row, (values, geometry) in enumerate(zip(sheet.rows, geometries)):
+            if row % 512 == 0:
+                progress.check()
+            try:
+                if status[row] == "removed":  # by an earlier redesign
+                    names = []
+                elif firm is not None and cells.text(values[firm]):
+                    whole = sheet.fields[firm] == "sensor_ids"
+                    names = self.matcher.split(str(values[firm])) if whole else [self.matcher.match(values[firm])]
+                elif geometry.isEmpty():
+                    names = self._named(values, loose)
+                elif geometry.type() == QgsWkbTypes.GeometryType.PolygonGeometry:
+                    names = self._inside(geometry)
+                else:
+                    claimed = self.matcher.candidates(values[loose]) if loose is not None else []
+                    names = self._at(geometry, claimed)
+                    overruled += [] if not claimed or set(claimed) & set(names) else claimed[:1]
+                    by_place += 1
+            except InputError as error:
+                raise sheet.error(row, error) from None
+            nodes.append(names)
+        if by_place:
+            progress.say(
+                tr(
+                    "'{layer}': {count:,} points were matched to the nearest node within {reach}.",
+                    layer=sheet.name,
+                    count=by_place,
+                    reach=self._distance(self.reach),
+                )
+            )
+        if overruled:
+            self._warn(
+                tr(
+                    "'{layer}': the field '{field}' names node {ids}, but those points lie at other nodes, which were "
+                    "taken. If the field does hold node ids, name it as the id field.",
+                    layer=sheet.name,
+                    field=sheet.fields[loose or 0],
+                    ids=some(overruled),
+                )
+            )
+        return Found(sheet, nodes)
+
+    def _table(self, sheet: Sheet, headings: Sequence[str]) -> Sheet:
+        """A table whose first column holds the ids under another heading, or under none."""
+        if sheet.find(*headings) is not None or not sheet.rows and not sheet.fields:
+            return sheet
+        if len(sheet.fields) == 1:
+            first = [sheet.fields] if self.matcher.candidates(sheet.fields[0]) else []
+            return Sheet(sheet.name, ["node_id"], [*first, *sheet.rows])
+        if sheet.rows:
+            sheet.need(self._id_field or "node_id")
+        return sheet
+
+    def _named(self, values: Sequence[object], loose: int | None) -> list[str]:
+        if loose is not None and cells.text(values[loose]):
+            return [self.matcher.match(values[loose])]
+        if any(cells.text(value) for value in values if not isinstance(value, int)):  # a row number alone is nothing
+            raise InputError(tr("it has neither a node id nor a place. Give it one, or delete the row."))
+        return []
+
+    def _at(self, geometry: QgsGeometry, claimed: Sequence[str]) -> list[str]:
+        if geometry.type() != QgsWkbTypes.GeometryType.PointGeometry:
+            raise InputError(tr("a line does not name a node. Use points, polygons, or a field 'node_id'."))
+        return [self._nearest_to(part[0], claimed) for part in shape_of(geometry)]
+
+    def _nearest_to(self, point: Point, claimed: Sequence[str]) -> str:
+        network = self._network
+        (node,), (distance,) = self._nearest.query(np.array([point]))
+        for name in claimed:  # settles which of several nodes close together is meant
+            if not np.hypot(*((network.xy[network.nodes.position[name]] - point) * self._nearest.scale)) > self.reach:
+                return name
+        if np.isinf(distance):
+            raise InputError(tr("the network has no coordinates to match a point to. Add a field 'node_id'."))
+        if distance > self.reach:
+            raise InputError(
+                tr(
+                    "the point at ({x:.10g}, {y:.10g}) is {distance} from the nearest node, {id}, and the limit is "
+                    "{reach}. Move it, check both coordinate systems, raise the limit, or add a field 'node_id'.",
+                    x=point[0],
+                    y=point[1],
+                    distance=self._distance(distance),
+                    id=network.node_ids[node],
+                    reach=self._distance(self.reach),
+                )
+            )
+        return network.node_ids[node]
+
+    def _inside(self, polygon: QgsGeometry) -> list[str]:
+        box, (x, y) = polygon.boundingBox(), self._network.xy.T
+        near = np.flatnonzero(
+            (x >= box.xMinimum()) & (x <= box.xMaximum()) & (y >= box.yMinimum()) & (y <= box.yMaximum())
+        )
+        engine = QgsGeometry.createGeometryEngine(polygon.constGet())
+        engine.prepareGeometry()
+        return [
+            self._network.node_ids[node] for node in near if engine.intersects(QgsPoint(float(x[node]), float(y[node])))
+        ]
+
+    def _distance(self, value: float) -> str:
+        number = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        return f"{number} m" if self._crs.isGeographic() else tr("{distance} map units", distance=number)

@@ -1,0 +1,134 @@
+"""From where a network comes and how its scenario table is built, so that the dock can build it again."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsProject, QgsVectorLayer
+
+from ..core.epanet.hydraulics import read_network
+from ..core.errors import InputError
+from ..core.gis.importer import import_layers
+from ..core.gis.schema import Choices
+from ..core.network import Network
+from ..core.progress import Progress
+from ..core.scenarios.build import build_table, combine_tables, for_further_model
+from ..core.scenarios.cluster import cluster_executor
+from ..core.scenarios.settings import Scenarios
+from ..core.scenarios.store import load_table
+from ..core.scenarios.table import ScenarioTable
+from ..core.text import tr
+from . import settings
+from .network_layers import largest_coordinates, read_layers
+from .sheets import Features, believable
+from .tool_layers import project_variables, read_tool_layers, tables_beside
+
+
+@dataclass(frozen=True)
+class Origin:
+    """An .inp file, or layers by role: "nodes" and "links", or another tool's "junctions", "pipes" and so on. A layer
+    is named by its id in the project, or else by its file."""
+
+    name: str
+    inp: str = ""
+    crs: str = ""  # as WKT, for the file
+    layers: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    origin: Origin
+    scenarios: Scenarios = field(default_factory=Scenarios)
+    further_models: Sequence[str] = ()
+    shares: Sequence[float] = ()
+    table_file: str = ""
+
+
+class Workspace(NamedTuple):
+    network: Network
+    crs: QgsCoordinateReferenceSystem
+    table: ScenarioTable
+
+
+class Opened(NamedTuple):
+    """An origin whose layers any thread may read."""
+
+    origin: Origin
+    sources: Mapping[str, Features]
+    context: QgsCoordinateTransformContext
+    variables: Mapping[str, str]
+
+    def read(self, until_hours: float | None, progress: Progress) -> tuple[Network, QgsCoordinateReferenceSystem]:
+        settings.configure_engine()
+        if self.origin.inp:
+            network = read_network(
+                self.origin.inp, until_hours=until_hours, encoding=settings.code_page(), progress=progress
+            )
+            crs = (
+                QgsCoordinateReferenceSystem.fromWkt(self.origin.crs)
+                if self.origin.crs
+                else QgsCoordinateReferenceSystem()
+            )
+            if believable(crs, largest_coordinates(network)) != crs:
+                warning = tr(
+                    "{crs} is in degrees and the model's coordinates are not, so the layers have no coordinate system. "
+                    "Choose the one that the model was drawn in.",
+                    crs=crs.authid(),
+                )
+                return network.warned(warning), QgsCoordinateReferenceSystem()
+            return network, crs
+        if "nodes" in self.sources:
+            return read_layers(self.sources["nodes"], self.sources["links"], self.context, progress)
+        layers, crs = read_tool_layers(self.sources, self.context, progress.part(0, 0.3))
+        return import_layers(layers, Choices(variables=self.variables), progress.part(0.3, 1)).network, crs
+
+
+def open_origin(origin: Origin, project: QgsProject) -> Opened:
+    """On the GUI thread."""
+    layers = {}
+    for role, reference in origin.layers.items():
+        on_disk = os.path.isfile(reference.partition("|")[0])
+        layers[role] = QgsVectorLayer(reference, role, "ogr") if on_disk else project.mapLayer(reference)
+        if layers[role] is None or not layers[role].isValid():
+            raise InputError(
+                tr(
+                    "The layers of '{name}' are no longer in the project. Choose the network and run again.",
+                    name=origin.name,
+                )
+            )
+    sources = {**{role: Features(layer) for role, layer in layers.items()}, **tables_beside(layers.get("pipes"))}
+    return Opened(origin, sources, project.transformContext(), project_variables(project))
+
+
+def last_hour(scenarios: Scenarios) -> float | None:
+    """How far the model must be simulated."""
+    return scenarios.time_hours if scenarios.hydraulics == "instant" else None
+
+
+def table_for(recipe: Recipe, network: Network, progress: Progress, cluster: str = "") -> ScenarioTable:
+    if recipe.table_file:
+        return load_table(recipe.table_file, network)
+    models = 1 + len(recipe.further_models)
+    needed = cluster and recipe.scenarios.hydraulics == "quality"
+    with cluster_executor(cluster) if needed else nullcontext() as executor:
+        tables = []
+        for number, path in enumerate(("", *recipe.further_models)):
+            part, scenarios = progress.part(number / models, (number + 1) / models), recipe.scenarios
+            if path:
+                network = read_network(
+                    path, until_hours=last_hour(scenarios), encoding=settings.code_page(), progress=part.quiet()
+                )
+                scenarios = for_further_model(scenarios, network)
+            tables.append(
+                build_table(network, scenarios, executor=executor, cache=settings.cache_folder(), progress=part)
+            )
+    return combine_tables(tables, recipe.shares or [1.0] * models) if models > 1 or recipe.shares else tables[0]
+
+
+def load(recipe: Recipe, opened: Opened, progress: Progress) -> Workspace:
+    network, crs = opened.read(last_hour(recipe.scenarios), progress.part(0, 0.4))
+    return Workspace(network, crs, table_for(recipe, network, progress.part(0.4, 1)))

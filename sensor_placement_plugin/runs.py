@@ -1,0 +1,101 @@
+"""A finished run as the dock lists and stores it, and the signals by which algorithms tell the GUI."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Callable
+
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..core.placement import Placement, TradeOff
+from ..core.problem import Problem
+from ..core.scenarios.settings import Scenarios
+from ..core.scenarios.table import ScenarioTable
+from ..core.scoring.assessment import Scores
+from ..core.text import tr
+from .recipe import Origin, Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    method: str
+    recipe: Recipe
+    settings: Mapping[str, Any]  # of the problem
+    placement: Placement
+    fingerprint: str  # of the network that was scored
+    edited: bool = False  # by hand, since the method ran
+
+    @property
+    def title(self) -> str:
+        return tr("{method}, edited", method=self.method) if self.edited else self.method
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({len(self.placement.sensor_ids)}), {self.recipe.origin.name}"
+
+    def is_comparable_to(self, other: Run) -> bool:
+        """Whether equal sensors would get equal scores in both."""
+
+        def terms(run: Run) -> str:
+            recipe, names = (
+                run.recipe,
+                ("weights", "detection_probability", "site_probabilities", "alpha", "node_impact"),
+            )
+            table = (
+                run.fingerprint,
+                recipe.scenarios.relevant(),
+                recipe.further_models,
+                recipe.shares,
+                recipe.table_file,
+            )
+            return json.dumps([table, [run.settings[name] for name in names]], sort_keys=True)
+
+        return terms(self) == terms(other)
+
+    def problem(self, table: ScenarioTable) -> Problem:
+        return Problem(table, **self.settings)
+
+    def to_json(self, write_path: Callable[[str], str]) -> dict[str, Any]:
+        stored = asdict(replace(self, recipe=_with_paths(self.recipe, write_path)))
+        stored["placement"]["front"] = [[ids, asdict(scores)] for ids, scores in self.placement.front]
+        return stored
+
+    @staticmethod
+    def from_json(stored: Mapping[str, Any], read_path: Callable[[str], str]) -> Run:
+        recipe, placement = dict(stored["recipe"]), dict(stored["placement"])
+        recipe.update(origin=Origin(**recipe["origin"]), scenarios=Scenarios(**recipe["scenarios"]))
+        placement["steps"] = [Scores(**step) for step in placement["steps"]]
+        placement["front"] = [TradeOff(tuple(ids), Scores(**scores)) for ids, scores in placement["front"]]
+        placement = {name: tuple(value) if isinstance(value, list) else value for name, value in placement.items()}
+        return Run(
+            stored["method"],
+            _with_paths(Recipe(**recipe), read_path),
+            stored["settings"],
+            Placement(**placement),
+            stored["fingerprint"],
+            stored["edited"],
+        )
+
+
+def _with_paths(recipe: Recipe, convert: Callable[[str], str]) -> Recipe:
+    """A project keeps paths relative to itself, so that its folder can be moved."""
+    return replace(
+        recipe,
+        origin=replace(recipe.origin, inp=recipe.origin.inp and convert(recipe.origin.inp)),
+        further_models=tuple(map(convert, recipe.further_models)),
+        shares=tuple(recipe.shares),
+        table_file=recipe.table_file and convert(recipe.table_file),
+    )
+
+
+class _Events(QObject):
+    """They may be sent from any thread."""
+
+    run_finished = pyqtSignal(object, object)  # the Run and its Workspace
+    problems_found = pyqtSignal(object, object)  # the flaws in some layers, and their coordinate system
+    engine_missing = pyqtSignal()
+
+
+events = _Events()

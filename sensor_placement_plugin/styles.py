@@ -1,0 +1,250 @@
+"""How the layers look. No expression here holds any of the user's text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import (
+    QgsEditorWidgetSetup,
+    QgsLineSymbol,
+    QgsMarkerLineSymbolLayer,
+    QgsMarkerSymbol,
+    QgsPalLayerSettings,
+    QgsProperty,
+    QgsRuleBasedRenderer,
+    QgsSingleSymbolRenderer,
+    QgsSymbolLayer,
+    QgsTextFormat,
+    QgsVectorLayer,
+    QgsVectorLayerSimpleLabeling,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ..core import palette
+from ..core.text import tr
+from .compat import label_placement
+
+Rule = tuple[str, str, Any]  # the legend's text, the filter, the symbol
+
+
+def _marker(shape: str, colour: str, size: float, outline: str = "#ffffff", width: float = 0.3) -> QgsMarkerSymbol:
+    return QgsMarkerSymbol.createSimple({
+        "name": shape, "color": colour, "size": str(size), "outline_color": outline, "outline_width": str(width),
+        "outline_style": "solid" if width else "no",
+    })  # fmt: skip
+
+
+def _line(colour: str, width: float) -> QgsLineSymbol:
+    return QgsLineSymbol.createSimple({"line_color": colour, "line_width": str(width), "capstyle": "round"})
+
+
+def _rules(layer: QgsVectorLayer, rules: Iterable[Rule]) -> None:
+    """The first rule is drawn on top."""
+    root, listed = QgsRuleBasedRenderer.Rule(None), list(rules)
+    for number, (label, condition, symbol) in enumerate(listed):
+        for symbol_layer in symbol.symbolLayers():
+            symbol_layer.setRenderingPass(len(listed) - number)
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, filterExp=condition, label=label))
+    layer.setRenderer(QgsRuleBasedRenderer(root))
+
+
+def _banded(field: str, bands: Iterable[palette.Band], shape: str, sizes: Iterable[float], width: float) -> list[Rule]:
+    return [
+        (label, f'"{field}" > {low} AND "{field}" <= {high}', _marker(shape, colour, size, "#44505a", width))
+        for (low, high, colour, label), size in zip(bands, sizes)
+    ]
+
+
+def _label(layer: QgsVectorLayer, expression: str, inside: bool, colour: str = "#1d2730") -> None:
+    text, settings = QgsTextFormat(), QgsPalLayerSettings()
+    font = text.font()
+    font.setBold(True)
+    text.setFont(font)
+    text.setSize(8 if inside else 9)
+    text.setColor(QColor("#ffffff" if inside else colour))
+    text.buffer().setEnabled(not inside)
+    text.buffer().setSize(0.8)
+    settings.setFormat(text)
+    settings.fieldName, settings.isExpression = expression, True
+    settings.placement = label_placement("OverPoint" if inside else "AroundPoint")
+    settings.dist = 0 if inside else 3.5
+    settings.priority = 10 if inside else 5
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+    layer.setLabelsEnabled(True)
+
+
+def _hide_states(layer: QgsVectorLayer) -> None:
+    hidden = "states", "network"
+    table = layer.attributeTableConfig()
+    table.update(layer.fields())
+    columns = table.columns()
+    for column in columns:
+        column.hidden = column.hidden or column.name in hidden
+    table.setColumns(columns)
+    layer.setAttributeTableConfig(table)
+    for name in hidden:
+        layer.setEditorWidgetSetup(layer.fields().lookupField(name), QgsEditorWidgetSetup("Hidden", {}))
+
+
+def nodes(layer: QgsVectorLayer) -> None:
+    _rules(
+        layer,
+        [
+            (tr("Reservoir"), "\"node_type\" = 'reservoir'", _marker("pentagon", "#17a2c4", 4.2)),
+            (tr("Tank"), "\"node_type\" = 'tank'", _marker("square", "#17a2c4", 3.2)),
+            (
+                tr("Junction, place estimated"),
+                '"node_type" = \'junction\' AND "xy_estimated" = 1',
+                _marker("circle", "#ffffff", 1.8, palette.ROUTE),
+            ),
+            (
+                tr("Junction"),
+                '"node_type" = \'junction\' AND "xy_estimated" = 0',
+                _marker("circle", "#5d7485", 1, width=0),
+            ),
+        ],
+    )
+    _hide_states(layer)
+
+
+def links(layer: QgsVectorLayer) -> None:
+    def with_arrow(colour: str, width: float) -> QgsLineSymbol:
+        head = _marker("filled_arrowhead", colour, 2.6 + width, width=0)
+        head.setDataDefinedAngle(QgsProperty.fromExpression('if("flow_m3h" < 0, 180, 0)'))
+        arrow = QgsMarkerLineSymbolLayer.create(
+            {"placement": "centralpoint", "placements": "CentralPoint", "rotate": "1"}
+        )
+        arrow.setSubSymbol(head)
+        # Only where water flows, and the link is long enough on the screen to carry an arrow.
+        shown = 'abs("flow_m3h") > 0.0011 AND length($geometry) > @map_extent_width / 60'
+        arrow.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyLayerEnabled, QgsProperty.fromExpression(shown))
+        symbol = _line(colour, width)
+        symbol.appendSymbolLayer(arrow)
+        return symbol
+
+    _rules(
+        layer,
+        [
+            (tr("Pump"), "\"link_type\" = 'pump'", with_arrow(palette.ROUTE, 1)),
+            (tr("Valve"), "\"link_type\" = 'valve'", with_arrow(palette.SAMPLE, 0.8)),
+            (tr("Pipe (arrows: flow at the start)"), "\"link_type\" = 'pipe'", with_arrow("#7f9db3", 0.35)),
+        ],
+    )
+    _hide_states(layer)
+
+
+def pipes(layer: QgsVectorLayer) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_line(palette.PIPE, 0.3)))
+
+
+def route(layer: QgsVectorLayer) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_line(palette.ROUTE, 1.1)))
+
+
+def sensors(layer: QgsVectorLayer) -> None:
+    _rules(
+        layer,
+        [
+            (tr("New sensor, by rank"), "\"status\" = 'new'", _marker("circle", palette.NEW, 5.6, width=0.5)),
+            (tr("Existing sensor"), "\"status\" = 'kept'", _marker("square", palette.KEPT, 5, width=0.5)),
+            (tr("Removed sensor"), "\"status\" = 'removed'", _marker("cross_fill", palette.REMOVED, 4.5, palette.KEPT)),
+        ],
+    )
+    _label(layer, '"rank"', inside=True)
+
+
+def sources(layer: QgsVectorLayer, many: bool) -> None:
+    size = 2.0 if many else 4.4
+    _rules(
+        layer,
+        [
+            (
+                tr("Never detected"),
+                '"detection" <= 1e-9',
+                _marker("triangle", palette.DANGER, size * (1 if many else 1.5)),
+            ),
+            *_banded("detection", palette.detection_bands(), "diamond", [size] * 4, 0 if many else 0.2),
+            (
+                tr("Idle: no water leaves"),
+                '"detection" IS NULL',
+                _marker("diamond", "#ffffff", size * 0.7, palette.REMOVED),
+            ),
+        ],
+    )
+
+
+def coverage(layer: QgsVectorLayer, horizon_hours: float, many: bool) -> None:
+    size = 1.2 if many else 2.0
+    _rules(
+        layer,
+        [
+            *_banded("alarm_hours", palette.hour_bands(horizon_hours), "circle", [size] * 5, 0),
+            (tr("No alarm"), '"alarm_hours" IS NULL', _marker("circle", "#c3cbd1", size * 0.6, width=0)),
+        ],
+    )
+
+
+def placements(layer: QgsVectorLayer) -> None:
+    """A row's sensors show when the row is selected."""
+    _rules(layer, [(tr("Select a row in the table to see it"), "is_selected()", _marker("circle", palette.ROUTE, 8))])
+
+
+def posteriors(layer: QgsVectorLayer) -> None:
+    _rules(
+        layer,
+        [
+            *_banded("posterior", palette.probability_bands(), "diamond", (8, 6, 4.2, 2.4), 0.2),
+            (tr("Ruled out"), '"posterior" = 0', _marker("diamond", palette.REMOVED, 1.4, width=0)),
+        ],
+    )
+    text = """"node_id" || ' (' || round(100 * "posterior") || ' %)'"""
+    _label(layer, f'if("rank" <= 5 AND "posterior" >= 0.01, {text}, NULL)', inside=False, colour="#8a0000")
+
+
+def affected(layer: QgsVectorLayer) -> None:
+    _rules(
+        layer,
+        [
+            (tr("Probably contaminated"), '"probability" >= 0.5', _marker("circle", "#e34a33", 2.4, width=0)),
+            (
+                tr("Possibly (10 to 50 %)"),
+                '"probability" >= 0.1 AND "probability" < 0.5',
+                _marker("circle", "#fdbb84", 2, width=0),
+            ),
+            (
+                tr("Not yet, but probably later"),
+                '"probability" < 0.1 AND "eventual_probability" >= 0.5',
+                _marker("circle", "#ffffff", 1.6, "#e34a33", 0.2),
+            ),
+        ],
+    )
+
+
+def samples(layer: QgsVectorLayer) -> None:
+    _rules(layer, [(tr("Take a sample, by rank"), "", _marker("hexagon", palette.SAMPLE, 5.6))])
+    _label(layer, '"rank"', inside=True)
+
+
+def readings(layer: QgsVectorLayer) -> None:
+    _rules(
+        layer,
+        [
+            (tr("Alarming"), "\"status\" = 'alarm'", _marker("star", palette.DANGER, 8)),
+            (tr("Silent"), "\"status\" = 'silent'", _marker("circle", palette.NEW, 4)),
+            (tr("Offline"), "\"status\" = 'offline'", _marker("circle", "#ffffff", 4, palette.KEPT, 0.6)),
+            (tr("Positive sample"), "\"status\" = 'positive'", _marker("square", palette.DANGER, 3.4)),
+            (tr("Negative sample"), "\"status\" = 'negative'", _marker("square", palette.NEW, 3.4)),
+        ],
+    )
+
+
+def problems(layer: QgsVectorLayer) -> None:
+    _rules(
+        layer,
+        [
+            (tr("Must be put right"), "\"severity\" = 'error'", _marker("triangle", palette.DANGER, 5)),
+            (tr("Warning"), "\"severity\" = 'warning'", _marker("triangle", "#f3b52b", 4)),
+        ],
+    )
+    _label(layer, "replace(\"problem\", '_', ' ')", inside=False)

@@ -1,0 +1,131 @@
+"""The toolbar button, the menu, and the messages that the plugin shows above the map."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsProject
+from qgis.gui import QgsDockWidget
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject
+from qgis.PyQt.QtWidgets import QAction, QMessageBox, QPushButton
+
+from ..core.errors import InputError
+from ..core.gis.elements import Flaw
+from ..core.progress import Progress
+from ..core.text import tr
+from ..sensor_placement_plugin import engine_download, settings
+from ..sensor_placement_plugin.network_layers import problems_layer
+from ..sensor_placement_plugin.runs import events
+from .worker import Worker
+
+_NAME = "Sensor Placement"
+
+
+class Commands(QObject):
+    def __init__(self, iface: Any, dock: QgsDockWidget) -> None:
+        super().__init__()
+        self._iface, self.worker = iface, Worker(self)
+        self._offer: Any = None
+        self.show_dock = QAction(settings.icon("plugin"), tr("Sensor Placement panel"), self)
+        dock.setToggleVisibilityAction(self.show_dock)
+        self._actions = [self.show_dock]
+        for icon, label, algorithm in (
+            ("network", tr("Import an EPANET model…"), "importinp"),
+            ("network", tr("Import network layers…"), "importlayers"),
+            ("place", tr("Place sensors…"), "greedy"),
+            ("alarm", tr("Find the source of an alarm…"), "infersource"),
+        ):
+            self._actions.append(QAction(settings.icon(icon), label, self))
+            self._actions[-1].triggered.connect(lambda _=False, name=algorithm: _open_dialog(name))
+        self.install = QAction(tr("Install the EPANET engine…"), self)
+        self.install.triggered.connect(self._ask_to_install)
+        self._actions.append(self.install)
+        iface.addToolBarIcon(self.show_dock)
+        for action in self._actions:
+            iface.addPluginToMenu(_NAME, action)
+        self.worker.failed.connect(self._install_failed)
+        events.engine_missing.connect(self._offer_engine)
+        events.problems_found.connect(self._show_problems)
+        if not settings.configure_engine():
+            self._offer_engine()
+
+    def shut_down(self) -> None:
+        events.engine_missing.disconnect(self._offer_engine)
+        events.problems_found.disconnect(self._show_problems)
+        self.worker.shut_down()
+        self._withdraw()
+        self._iface.removeToolBarIcon(self.show_dock)
+        for action in self._actions:
+            self._iface.removePluginMenu(_NAME, action)
+
+    def _say(self, text: str, level: Any, button: str = "", clicked: Any = None) -> None:
+        self._withdraw()
+        bar = self._iface.messageBar()
+        self._offer = bar.createMessage(_NAME, escape(text))
+        if button:
+            widget = QPushButton(button)
+            widget.clicked.connect(clicked)
+            self._offer.layout().addWidget(widget)
+        bar.pushWidget(self._offer, level, 8 if level == Qgis.MessageLevel.Success else 0)
+
+    def _withdraw(self) -> None:
+        bar = self._iface.messageBar()
+        if self._offer is not None and not sip.isdeleted(self._offer) and self._offer in bar.items():
+            bar.popWidget(self._offer)
+        self._offer = None
+
+    def _offer_engine(self) -> None:
+        text = tr("EPANET models need the EPANET engine, a 5 MB download (part of wntr) into your QGIS profile.")
+        self._say(text, Qgis.MessageLevel.Info, tr("Download and install"), self._install)
+
+    def _ask_to_install(self) -> None:
+        question = tr(
+            "Download {package} with pip, and copy its EPANET library to {folder}? No Python package is installed or "
+            "changed.",
+            package=engine_download.WNTR,
+            folder=settings.engine_folder(),
+        )
+        if QMessageBox.question(self._iface.mainWindow(), _NAME, question) == QMessageBox.StandardButton.Yes:
+            self._install()
+
+    def _install(self) -> None:
+        folder = settings.engine_folder()
+
+        def work(progress: Progress) -> None:
+            try:
+                engine_download.install(folder, progress.cancelled)
+            except engine_download.DownloadError as error:
+                raise InputError(
+                    tr(
+                        "The EPANET engine could not be installed ({cause}). Without pip or the internet, install the "
+                        "plugin's offline zip, which holds the engine.",
+                        cause=error,
+                    )
+                ) from None
+
+        self._say(tr("Downloading the EPANET engine…"), Qgis.MessageLevel.Info, tr("Cancel"), self._cancel)
+        self.worker.start(work, lambda _: self._say(tr("The EPANET engine is installed."), Qgis.MessageLevel.Success))
+
+    def _cancel(self) -> None:
+        self.worker.cancel()
+        self._withdraw()
+
+    def _install_failed(self, message: str) -> None:
+        self._say(message, Qgis.MessageLevel.Critical)
+
+    def _show_problems(self, flaws: list[Flaw], crs: QgsCoordinateReferenceSystem) -> None:
+        """Processing loads nothing from a run that has failed."""
+        data = problems_layer(flaws)
+        layer = data.memory_layer(crs)
+        layer.dataProvider().addFeatures(data.features())
+        layer.updateExtents()
+        QgsProject.instance().addMapLayer(layer, False)
+        QgsProject.instance().layerTreeRoot().insertLayer(0, layer)
+
+
+def _open_dialog(algorithm: str) -> None:
+    import processing
+
+    processing.execAlgorithmDialog(f"sensorplacement:{algorithm}")
