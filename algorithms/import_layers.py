@@ -58,8 +58,9 @@ class ImportLayers(Algorithm):
                 "fields of your own layers."
             ),
             tr(
-                "If another simulator has supplied flows, in a field of the pipes or in result layers, they are used and "
-                "nothing is simulated. A flow is positive from a link's from node to its to node, or along its line."
+                "If another simulator has supplied flows, in a field of the pipes or in result layers, they are used "
+                "and nothing is simulated. A flow is positive from a link's from node to its to node, or along its "
+                "line."
             ),
             tr("Duplicate ids, loose ends, missing diameters and the like come back as a layer of problems."),
         ]

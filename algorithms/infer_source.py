@@ -38,8 +38,8 @@ class InferSource(Algorithm):
                 "one counts as evidence. Results of manual samples can be added at any node."
             ),
             tr(
-                "It also maps the area that is probably contaminated by now, and the sites at which a sample would tell "
-                "most. If no source explains the alarms, allow false alarms or take every node as a source."
+                "It also maps the area that is probably contaminated by now, and the sites at which a sample would "
+                "tell most. If no source explains the alarms, allow false alarms or take every node as a source."
             ),
         ]
 

@@ -18,8 +18,8 @@ class LocalSearch(PlacingAlgorithm):
     def explanation(self) -> list[str]:
         return [
             tr(
-                "Starts from the result of 'Place sensors' and keeps moving the one sensor whose move helps most, until "
-                "no move helps. It is never worse, and takes a little longer."
+                "Starts from the result of 'Place sensors' and keeps moving the one sensor whose move helps most, "
+                "until no move helps. It is never worse, and takes a little longer."
             ),
             tr(
                 "It can also redesign: give the existing sensors, and how many of them may move or what a move must "

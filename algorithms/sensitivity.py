@@ -30,8 +30,9 @@ class Sensitivity(PlacingAlgorithm):
     def explanation(self) -> list[str]:
         return [
             tr(
-                "The chance that a sensor alarms, p, is seldom known well. This designs for each p in a range, and lists "
-                "the stretches of p over which the same placement wins. A site that is in all of them is a safe buy."
+                "The chance that a sensor alarms, p, is seldom known well. This designs for each p in a range, and "
+                "lists the stretches of p over which the same placement wins. A site that is in all of them is a safe "
+                "buy."
             ),
             tr("The sensors and scores that it returns are those of the widest stretch, at its highest p."),
         ]

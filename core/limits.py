@@ -31,7 +31,8 @@ def check_nodes(nodes: int) -> None:
     if nodes > MAX_NODES:
         raise InputError(
             tr(
-                "The network has {nodes:,} nodes and the limit is {limit:,}. Use a part of it, or a skeletonised model.",
+                "The network has {nodes:,} nodes and the limit is {limit:,}. Use a part of it, or a skeletonised "
+                "model.",
                 nodes=nodes,
                 limit=MAX_NODES,
             )
@@ -68,9 +69,9 @@ def check_entries(entries: float, scenarios: int) -> None:
     if needed > allowed:
         raise InputError(
             tr(
-                "This problem is too large for this computer: {scenarios:,} scenarios with about {entries:,.0f} arrival "
-                "times need about {needed:.1f} GB of memory, and {allowed:.1f} GB can be used. Use fewer sources or "
-                "states, a shorter horizon, or a sample of at most {sample:,} scenarios.",
+                "This problem is too large for this computer: {scenarios:,} scenarios with about {entries:,.0f} "
+                "arrival times need about {needed:.1f} GB of memory, and {allowed:.1f} GB can be used. Use fewer "
+                "sources or states, a shorter horizon, or a sample of at most {sample:,} scenarios.",
                 scenarios=scenarios,
                 entries=entries,
                 needed=needed / 1e9,

@@ -156,7 +156,7 @@ class AlarmPanel(Panel):
 
     def _workspace(self) -> Workspace | None:
         run = self.session.watched
-        return run and (self.session.workspace(self._recipe(run)) or self.session.workspace(run.recipe))
+        return (self.session.workspace(self._recipe(run)) or self.session.workspace(run.recipe)) if run else None
 
     def map_clicked(self, pixel: QPoint) -> None:
         workspace, run = self._workspace(), self.session.watched
@@ -186,7 +186,8 @@ class AlarmPanel(Panel):
             self._answer.hide()
             self.empty.say(
                 tr(
-                    "No sensors yet. On the Design tab, open the network, and place sensors or use the installed ones from a layer."
+                    "No sensors yet. On the Design tab, open the network, and place sensors or use the installed ones "
+                    "from a layer."
                 )
             )
             return

@@ -21,6 +21,8 @@ from ..sensor_placement_plugin.recipe import Origin, Recipe
 from ..sensor_placement_plugin.tool_layers import other_tool, own_networks
 from .widgets import column, number_box, quiet, row, shrinkable, tool_button
 
+_CHOICES = "method", "hydraulics", "sources"
+
 
 class DesignForm(QWidget):
     def __init__(self, project: QgsProject) -> None:
@@ -105,14 +107,12 @@ class DesignForm(QWidget):
         return SOLVERS[self.method.currentIndex()]
 
     def state(self) -> dict[str, Any]:
-        return {
-            "count": self.count.value(), "method": self.method.currentIndex(), "hydraulics": self.hydraulics.currentIndex(),
-            "sources": self.sources.currentIndex(), "p": self.p.value(), "weights": [box.value() for box in self.weights],
-        }  # fmt: skip
+        values = {"count": self.count.value(), "p": self.p.value(), "weights": [box.value() for box in self.weights]}
+        return {**values, **{name: getattr(self, name).currentIndex() for name in _CHOICES}}
 
     def restore(self, state: dict[str, Any], origins: list[Origin]) -> None:
         self.count.setValue(state.get("count", 5))
-        for name in ("method", "hydraulics", "sources"):
+        for name in _CHOICES:
             getattr(self, name).setCurrentIndex(state.get(name, 0))
         for box, value in zip((self.p, *self.weights), (state.get("p", 0.95), *state.get("weights", Weights()))):
             box.setValue(value)

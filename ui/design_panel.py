@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Callable
 
 from qgis.core import QgsVectorLayer, QgsWkbTypes
@@ -124,7 +125,7 @@ class DesignPanel(Panel):
         for layer in self.session.project.mapLayers().values():
             kinds = QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.NullGeometry
             if isinstance(layer, QgsVectorLayer) and layer.geometryType() in kinds and layer not in own:
-                menu.addAction(layer.name().replace("&", "&&"), lambda name=layer.id(): self._use_layer(name))
+                menu.addAction(layer.name().replace("&", "&&"), partial(self._use_layer, layer.id()))
         if menu.isEmpty():
             menu.addAction(tr("The project has no point layer or table")).setEnabled(False)
 

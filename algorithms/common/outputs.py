@@ -107,8 +107,8 @@ class Outputs:
             if item.name() in ("NODES", "LINKS") and target.path.suffix.lower() not in ("", *_HOLDS_LONG_TEXT):
                 raise InputError(
                     tr(
-                        "The format of {path} would cut the hydraulic states short. Save network layers as a GeoPackage "
-                        "(.gpkg) or as temporary layers.",
+                        "The format of {path} would cut the hydraulic states short. Save network layers as a "
+                        "GeoPackage (.gpkg) or as temporary layers.",
                         path=target.path,
                     )
                 )

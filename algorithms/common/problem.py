@@ -40,7 +40,8 @@ def site_parameters() -> list[Any]:
             tr("p of each site"),
             "CANDIDATES",
             tr(
-                "Also read from the existing sensors, if they have a field of this name. An empty cell takes the general p."
+                "Also read from the existing sensors, if they have a field of this name. An empty cell takes the "
+                "general p."
             ),
         ),
         define.field(

@@ -172,7 +172,7 @@ class Loaded(NamedTuple):
 
     def found(self, name: str) -> Found | None:
         source = self.job.source(name)
-        return source and self.finder.find(source, self.job.progress.part(0.3, 0.3))
+        return self.finder.find(source, self.job.progress.part(0.3, 0.3)) if source else None
 
     def ids(self, name: str) -> list[str]:
         return self.finder.matcher.split(self.job.text(name))

@@ -2,8 +2,8 @@
 
 A reading is an alarm, a silence or a sample. Given the scenario and the start, readings are independent. Without times
 the water has either reached a node or never will. With times it arrives at start + t + error, the error being logistic;
-and in `DRIFT` of the cases changing flows bring it at a time that no single state foretells, to any node that the source
-reaches in some state.
+and in `DRIFT` of the cases changing flows bring it at a time that no single state foretells, to any node that the
+source reaches in some state.
 """
 
 from __future__ import annotations
@@ -100,7 +100,7 @@ def fit(problem: Problem, evidence: Evidence, progress: Progress) -> Fit:
 
 
 def _arrivals(problem: Problem, seen: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Row, reading and travel time wherever a row reaches a reading, by row. A sample finds a source at its own node."""
+    """Row, reading and travel time wherever a row reaches a reading, by row. A sample sees its own node too."""
     table = problem.table
     nodes, place_of = np.unique(seen.node, return_inverse=True)
     entries, rows, place = table.entries_at(nodes)

@@ -144,8 +144,8 @@ def _warnings(problem: Problem, evidence: Evidence, found: Fit, rows: np.ndarray
     if rows[found.misfit > _POOR_FIT].sum() > 0.9:
         warnings.append(
             tr(
-                "The gaps between the alarms fit no source well, so the ranking rests on which sensors alarm. Check the "
-                "times, or try every hydraulic state and every node as a source."
+                "The gaps between the alarms fit no source well, so the ranking rests on which sensors alarm. Check "
+                "the times, or try every hydraulic state and every node as a source."
             )
         )
     if evidence.present_hours is None and evidence.now_hours is not None:

@@ -85,9 +85,8 @@ def curve_figure(
     ]
     parts += [f'<text x="{across(x):.1f}" y="{bottom + 18}" text-anchor="middle">{x:g}</text>' for x in x_ticks]
     parts.append(f'<text x="{(left + right) / 2}" y="{bottom + 36}" text-anchor="middle">{escape(x_title)}</text>')
-    parts.append(
-        f'<text transform="translate(14 {(top + bottom) / 2}) rotate(-90)" text-anchor="middle">{escape(y_title)}</text>'
-    )
+    upright = f"translate(14 {(top + bottom) / 2}) rotate(-90)"
+    parts.append(f'<text transform="{upright}" text-anchor="middle">{escape(y_title)}</text>')
     for curve in curves:
         points = [(across(x), up(y)) for x, y in zip(curve.x, curve.y)]
         path = "L".join(f"{x:.1f} {y:.1f}" for x, y in points)

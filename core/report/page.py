@@ -11,7 +11,8 @@ from ..text import tr
 _STYLE = """
 body { font: 15px/1.5 system-ui, 'Segoe UI', sans-serif; color: #1d2730; background: #fff; max-width: 860px;
        margin: 2em auto; padding: 0 1em; }
-h1 { font-size: 1.7em; margin-bottom: 0; } h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #d5dce2; }
+h1 { font-size: 1.7em; margin-bottom: 0; }
+h2 { font-size: 1.15em; margin-top: 1.8em; border-bottom: 1px solid #d5dce2; }
 .lead { font-size: 1.1em; background: #eef5fb; border-left: 4px solid #0b62a4; padding: .7em 1em; }
 .note { color: #56636e; font-size: .9em; }
 table { border-collapse: collapse; width: 100%; margin: .8em 0; } th { color: #56636e; font-weight: 600; }

@@ -74,7 +74,7 @@ def read_chama(
     horizon_hours: float = 48.0,
     progress: Progress = SILENT,
 ) -> ScenarioTable:
-    """Without `scenarios`, those in `impacts` are equally likely, and a miss costs the horizon or the largest impact."""
+    """Without `scenarios`, all are equally likely, and a miss costs the horizon or the largest impact."""
     scale, matcher, by_volume = _scale(measure), cells.IdMatcher(network.nodes), measure == "volume"
     found = _impacts(read_csv(impacts, ["Scenario"]), network, scale, progress)
     if scenarios:

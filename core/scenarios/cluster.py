@@ -14,7 +14,7 @@ _CONNECT_SECONDS = 5
 
 @contextmanager
 def cluster_executor(address: str) -> Iterator[Executor]:
-    """The workers need this package, in the same version, and the EPANET engine. A lost worker's runs are made again."""
+    """Workers need this package, in the same version, and the EPANET engine. A lost worker's runs are made again."""
     try:
         import distributed
     except ImportError:

@@ -58,8 +58,8 @@ def quality_table(
         except EngineError as error:
             raise InputError(
                 tr(
-                    "The water-quality simulation failed ({cause}). Check that the model runs for {hours:g} h in EPANET "
-                    "and that the temporary folder has space.",
+                    "The water-quality simulation failed ({cause}). Check that the model runs for {hours:g} h in "
+                    "EPANET and that the temporary folder has space.",
                     cause=error.message,
                     hours=starts[-1] + scenarios.horizon_hours,
                 )

@@ -51,7 +51,10 @@ class Coverage:
 
     def entry_gains(self, values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """Scores × entries: what a further sensor at the entry's site adds to its row."""
-        return sum(p[self.site] * gains for p, gains, _ in self._gains(values, chosen)) / len(self.probabilities)
+        total = np.zeros(values.shape)
+        for p, gains, _ in self._gains(values, chosen):
+            total += p[self.site] * gains
+        return total / len(self.probabilities)
 
     def extend(self, values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         """Scores × sites: the sum over the rows with one more sensor at each site that has none."""

@@ -22,7 +22,7 @@ Sites = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Allowance:
-    """At most `count` more sensors than exist, costing at most `budget`, with at most `moves` existing ones given up."""
+    """At most `count` more sensors than exist, for at most `budget`, with at most `moves` existing ones given up."""
 
     count: int
     budget: float = math.inf

@@ -1,0 +1,55 @@
+VENV ?= .venv
+PYTHON = PYTHONPATH=$(CURDIR)/.build/plugins:/usr/share/qgis/python/plugins QT_QPA_PLATFORM=offscreen $(VENV)/bin/python
+PROFILES = $(CURDIR)/.build/qgis
+
+.PHONY: setup demo test lint run bench reference models screenshots strings package package-offline \
+	test-qgis-3.40 qt6-check
+
+setup:
+	@VENV=$(VENV) sh tools/setup.sh
+
+demo: setup
+	@$(PYTHON) -m sensor_placement.tools.demo demo
+
+# make test ARGS="tests/test_dock.py -k alarm"
+test: setup
+	$(PYTHON) -m pytest -q -n 2 $(ARGS)
+
+lint: setup
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	cd .build/plugins && $(abspath $(VENV))/bin/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p sensor_placement
+
+run: setup
+	@$(PYTHON) -m sensor_placement.tools.profile $(PROFILES)
+	PYTHONPATH=$$(echo $(abspath $(VENV))/lib/python3*/site-packages) qgis --profiles-path $(PROFILES) $(ARGS)
+
+# make bench ARGS="speed dock"
+bench: setup
+	@$(PYTHON) -m sensor_placement.benchmarks $(ARGS)
+
+reference: setup
+	$(PYTHON) -m sensor_placement.tools.reference
+
+models: setup
+	$(PYTHON) -m sensor_placement.tools.models
+
+screenshots: setup package-offline
+	$(PYTHON) -m sensor_placement.tools.screenshots docs/images $(ARGS)
+
+strings: setup
+	mkdir -p resources/i18n
+	git ls-files core algorithms sensor_placement_plugin ui | xgettext -L Python -k -ktr --from-code UTF-8 -f - \
+		-o resources/i18n/sensor_placement.pot
+
+package:
+	python3 tools/package.py dist
+
+package-offline:
+	python3 tools/package.py dist --offline
+
+test-qgis-3.40:
+	sh tools/debian13.sh make test VENV=.venv-debian13 ARGS='$(ARGS)'
+
+qt6-check:
+	sh tools/debian13.sh sh tools/qt6_check.sh
