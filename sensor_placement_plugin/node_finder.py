@@ -68,6 +68,7 @@ class NodeFinder:
 
     def find(self, features: Features, progress: Progress) -> Found:
         headings = self._id_field, *ID_FIELDS, *LOOSE_ID_FIELDS
+        geometries: list[QgsGeometry]
         if features.path:
             sheet, geometries = read_csv(features.path, headings, settings.code_page()), []
         else:

@@ -6,7 +6,15 @@ from pathlib import Path
 
 import processing
 import pytest
-from qgis.core import QgsFeature, QgsGeometry, QgsProcessingException, QgsProcessingFeedback, QgsVectorLayer
+from qgis.core import (
+    QgsExpression,
+    QgsExpressionContext,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsVectorLayer,
+)
 
 from sensor_placement.sensor_placement_plugin.compat import make_field, plain_values
 
@@ -133,3 +141,14 @@ def make_layer(kind, features, crs="", name="layer"):
 
 def table(**columns):
     return make_layer("None", [dict(zip(columns, values)) for values in zip(*columns.values())])
+
+
+def legend(layer, key="node_id"):
+    """The legend entry under which each feature is drawn."""
+    rules, context = layer.renderer().rootRule().children(), QgsExpressionContext()
+    labels = {}
+    for feature in layer.getFeatures():
+        context.setFeature(feature)
+        matching = [rule.label() for rule in rules if QgsExpression(rule.filterExpression()).evaluate(context) == 1]
+        (labels[feature[key]],) = matching
+    return labels

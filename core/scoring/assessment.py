@@ -73,7 +73,7 @@ class Assessor:
         four = np.clip([1 - mean[0], identified @ table.row_probability, 1 - mean[1], 1 - harm], 0, 1)
         worst_four = np.clip(np.insert(1 - worst[:3] * self._scale, IDENTIFICATION, four[IDENTIFICATION]), 0, 1)
         time, impact = self._known()
-        return Scores(
+        values = (
             float(problem.shares @ four),
             *(four * [1, 1, time, impact]).tolist(),
             *(mean[[1, 3, 2]] * [time * table.horizon_hours, impact, impact]).tolist(),
@@ -82,6 +82,7 @@ class Assessor:
             *(worst[[1, 3, 2]] * [time * table.horizon_hours, impact, impact]).tolist(),
             error,
         )
+        return Scores(*values)
 
     def sources(self, nodes: Iterable[int]) -> SourceScores:
         table = self._table

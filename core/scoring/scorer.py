@@ -37,7 +37,7 @@ class Scorer:
         impact_weight = table.within_states(table.row_weight * total_impact)
         self._row_weights = np.array([table.row_probability, table.row_probability, impact_weight])
         # Where nothing is drawn there is no harm to prevent, and the impact score is 1.
-        self._base = np.array([0, 0, 0, max(1 - impact_weight @ total_impact, 0)])
+        self._base = np.array([0, 0, 0, max(1 - impact_weight @ total_impact, 0)], dtype=float)
 
     def raw_values(self) -> np.ndarray:
         """3 × entries: what an alarm there is worth to its row: detection, the horizon's share left, harm prevented."""

@@ -100,7 +100,7 @@ def _non_dominated(scores: np.ndarray, shares: np.ndarray, progress: Progress) -
     """Indices by falling weighted sum. Of equal vectors the first stays."""
     waiting = np.lexsort((-scores[:, -1].round(11), -(scores @ shares).round(11)))
     columns = np.ascontiguousarray(scores[waiting].T)
-    kept = []
+    kept: list[np.ndarray] = []
     while len(waiting):
         progress.check()
         # The first few beat nearly all the rest, so begin with small blocks.

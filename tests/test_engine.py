@@ -1,0 +1,113 @@
+"""The EPANET library as this package drives it."""
+
+import gc
+import locale
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wntr
+from helpers import EXAMPLE, FORK, NET3, ROOT, WNTR_NETWORKS, refusal, run
+
+from sensor_placement.core import InputError, read_network
+from sensor_placement.core.epanet import library
+
+
+@pytest.mark.parametrize("path", [NET3, str(WNTR_NETWORKS / "ky4.inp"), EXAMPLE], ids=["GPM", "GPM-power", "LPS"])
+def test_flows_and_demands_equal_wntrs(path, tmp_path):
+    model, network = wntr.network.WaterNetworkModel(path), read_network(path)
+    results = wntr.sim.EpanetSimulator(model).run_sim(file_prefix=str(tmp_path / "wntr"))
+    flow, demand = results.link["flowrate"][list(network.link_ids)], results.node["demand"][list(network.node_ids)]
+    states = [network.states.at(seconds / 3600) for seconds in flow.index]
+    assert network.states.flow_m3s[states] == pytest.approx(flow.to_numpy(), rel=1e-3, abs=2e-5)
+    assert network.states.demand_m3s[states] == pytest.approx(demand.to_numpy(), rel=1e-3, abs=2e-5)
+    for name, pipe in model.pipes():
+        link = network.link_ids.index(name)
+        assert (network.length_m[link], network.diameter_m[link]) == pytest.approx((pipe.length, pipe.diameter))
+
+
+def test_a_wntr_model_gives_what_its_file_gives():
+    from_model, from_file = read_network(wntr.network.WaterNetworkModel(EXAMPLE)), read_network(EXAMPLE)
+    assert from_model.node_ids == from_file.node_ids
+    assert from_model.states.flow_m3s == pytest.approx(from_file.states.flow_m3s, abs=1e-6)
+
+
+def test_an_instant_stops_the_simulation_there():
+    assert read_network(EXAMPLE, until_hours=2.5).states.start_hours.tolist() == [0, 1, 2]
+
+
+def test_a_decimal_comma_locale_changes_nothing(tmp_path, monkeypatch):
+    expected = run("greedy", INP=EXAMPLE)["OBJECTIVE"]
+    subprocess.run(["localedef", "-i", "de_DE", "-f", "UTF-8", tmp_path / "de_DE.UTF-8"], check=True)
+    monkeypatch.setenv("LOCPATH", str(tmp_path))
+    before = locale.setlocale(locale.LC_NUMERIC)
+    try:
+        locale.setlocale(locale.LC_NUMERIC, "de_DE.UTF-8")
+        assert run("greedy", INP=EXAMPLE)["OBJECTIVE"] == expected
+        assert locale.localeconv()["decimal_point"] == ","
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)
+
+
+def test_odd_and_read_only_folders_work_and_stay_untouched(tmp_path, monkeypatch):
+    folder, scratch = tmp_path / "Водоканал 水道 (copy)", tmp_path / "Zoë's temp"
+    expected = run("greedy", INP=EXAMPLE, HYDRAULICS=2, HORIZON=12)["OBJECTIVE"]
+    folder.mkdir()
+    scratch.mkdir()
+    path = shutil.copy(EXAMPLE, folder / "сеть 1.inp")
+    folder.chmod(0o555)
+    changed = folder.stat().st_mtime_ns
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    assert run("greedy", INP=path, HYDRAULICS=2, HORIZON=12, SAMPLE=999)["OBJECTIVE"] == expected
+    assert folder.stat().st_mtime_ns == changed
+    assert not list(scratch.iterdir())
+
+
+def test_runs_at_once_do_not_disturb_each_other():
+    expected = {path: read_network(path).states.flow_m3s for path in (EXAMPLE, NET3)}
+    paths = list(expected) * 12
+    with ThreadPoolExecutor(6) as threads:
+        for path, network in zip(paths, threads.map(read_network, paths)):
+            assert np.array_equal(network.states.flow_m3s, expected[path])
+
+
+def test_two_thousand_runs_leak_nothing(write, tmp_path, monkeypatch):
+    good, bad = write(FORK), write(FORK.replace("3 A C", "3 A Z"), "bad.inp")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+
+    def after(runs):
+        for _ in range(runs // 2):
+            read_network(good)
+            with pytest.raises(InputError):
+                read_network(bad)
+        gc.collect()
+        return len(os.listdir("/proc/self/fd")), int(Path("/proc/self/statm").read_text().split()[1]) * 4096
+
+    (handles, memory), (handles_after, memory_after) = after(100), after(2000)
+    assert handles_after <= handles
+    assert memory_after - memory < 5e6  # an open project holds over 1 MB
+    assert sorted(os.listdir(tmp_path)) == ["bad.inp", "model.inp"]
+
+
+@pytest.mark.parametrize("first", [0, 1000])
+def test_each_mutant_gives_a_result_or_a_clear_error(first):
+    command = [sys.executable, ROOT / "tests" / "mutants.py", str(first), str(first + 1000)]
+    process = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert (process.returncode, process.stderr) == (0, ""), process.stdout[-200:]
+    outcomes = [line.split(" ", 2)[1:] for line in process.stdout.splitlines()]
+    results = [float(value) for kind, value in outcomes if kind == "result"]
+    assert len(outcomes) == 1000 and 100 < len(results) < 900
+    assert all(0 <= value <= 1 for value in results)
+    assert all(len(message) > 40 for kind, message in outcomes if kind == "refused")
+
+
+def test_a_library_that_is_not_epanet_is_refused(write, monkeypatch):
+    monkeypatch.setenv(library.PATH_VARIABLE, write("text", "epanet.so"))
+    assert "is not an EPANET 2.2 or 2.3 library" in refusal("greedy", INP=EXAMPLE)
