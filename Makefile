@@ -21,7 +21,7 @@ lint: setup
 	cd .build/plugins && $(abspath $(VENV))/bin/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p sensor_placement
 
 run: setup
-	@$(PYTHON) -m sensor_placement.tools.profile $(PROFILES)
+	@$(PYTHON) -m sensor_placement.tools.qgis_profile $(PROFILES)
 	PYTHONPATH=$$(echo $(abspath $(VENV))/lib/python3*/site-packages) qgis --profiles-path $(PROFILES) $(ARGS)
 
 # make bench ARGS="speed dock"

@@ -141,6 +141,13 @@ def stack(root: QgsLayerTree, layer: QgsVectorLayer) -> None:
         node.parent().removeChildNode(node)
 
 
+def stored_crs(crs: QgsCoordinateReferenceSystem, path: Path | None) -> QgsCoordinateReferenceSystem:
+    """A GeoPackage that is given no system would claim to be in degrees, so it gets its own plane one."""
+    if crs.isValid() or path is None or path.suffix.lower() != ".gpkg":
+        return crs
+    return QgsCoordinateReferenceSystem.fromWkt('LOCAL_CS["Undefined Cartesian SRS",UNIT["metre",1]]')
+
+
 def store_style(uri: str, path: Path, data: LayerData, crs: QgsCoordinateReferenceSystem) -> None:
     """Saves the style as the file's default: inside a GeoPackage, and else beside the file."""
     options = QgsVectorLayer.LayerOptions(False)

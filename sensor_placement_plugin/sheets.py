@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import struct
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,10 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
-from ..core.gis.sheet import Shape, Sheet
+from ..core.gis.sheet import Shape, Sheet, read_csv
 from ..core.progress import Progress
 from ..core.text import tr
+from . import settings
 from .compat import plain_values
 
 _POINT, _LINE = b"\x01\x01\0\0\0", b"\x01\x02\0\0\0"
@@ -32,8 +34,14 @@ class Features:
 
     def __init__(self, source: Any, path: str = "") -> None:
         self.name, self.crs, self.path = source.sourceName(), source.sourceCrs(), path
+        if self.crs.toWkt().partition('"')[2].startswith("Undefined "):  # how a GeoPackage says that it has none
+            self.crs = QgsCoordinateReferenceSystem()
         self.fields, self.count = source.fields().names(), source.featureCount()
         self._source = QgsVectorLayerFeatureSource(source) if isinstance(source, QgsVectorLayer) else source
+
+    @staticmethod
+    def of_csv(path: str) -> Features:
+        return Features(QgsVectorLayer("None", Path(path).name, "memory"), path)
 
     def iterate(self) -> Any:
         """Invalid geometries are let through, to be reported with the other problems."""
@@ -67,6 +75,8 @@ class Features:
         return sheet, geometries
 
     def sheet(self, progress: Progress, transform: QgsCoordinateTransform | None = None) -> Sheet:
+        if self.path:
+            return read_csv(self.path, (), settings.code_page())
         sheet, geometries = self.read(progress.part(0, 0.6), transform)
         for start in range(0, len(geometries), 8192):
             progress.step(0.6 + 0.4 * start / len(geometries))
@@ -101,10 +111,17 @@ def file_of(layer: Any) -> Path | None:
     return Path(parts["path"]) if parts.get("path") else None
 
 
+def is_csv(path: object) -> bool:
+    """QGIS itself cannot open every such file: not one in UTF-16, nor one of a single column."""
+    return (
+        isinstance(path, (str, Path)) and str(path).lower().endswith((".csv", ".tsv", ".txt")) and os.path.isfile(path)
+    )
+
+
 def plain_csv(layer: QgsVectorLayer | None) -> str:
     """The path of a CSV file with nothing laid over it, which is better read as a file: OGR misjudges its encoding,
     its separator and its header."""
     path = file_of(layer)
-    if layer is None or path is None or path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+    if layer is None or not is_csv(path):
         return ""
     return "" if layer.isSpatial() or layer.subsetString() or layer.isModified() or layer.vectorJoins() else str(path)

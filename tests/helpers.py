@@ -152,3 +152,9 @@ def legend(layer, key="node_id"):
         matching = [rule.label() for rule in rules if QgsExpression(rule.filterExpression()).evaluate(context) == 1]
         (labels[feature[key]],) = matching
     return labels
+
+
+def gusnet_layers():
+    path = shared("layers/gusnet/bangalore.gpkg")
+    roles = "junctions", "reservoirs", "tanks", "pipes", "pumps", "valves"
+    return {role.upper(): f"{path}|layername={role}" for role in roles}

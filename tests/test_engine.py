@@ -63,7 +63,7 @@ def test_odd_and_read_only_folders_work_and_stay_untouched(tmp_path, monkeypatch
     path = shutil.copy(EXAMPLE, folder / "сеть 1.inp")
     folder.chmod(0o555)
     changed = folder.stat().st_mtime_ns
-    monkeypatch.chdir(folder)
+    monkeypatch.chdir("/proc")  # where not even root can write
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     assert run("greedy", INP=path, HYDRAULICS=2, HORIZON=12, SAMPLE=999)["OBJECTIVE"] == expected
     assert folder.stat().st_mtime_ns == changed

@@ -28,7 +28,8 @@ def test_samples_that_give_the_clean_result(name):
 
 @pytest.mark.parametrize(("name", "node"), [("accented-ids", "Château"), ("no-break-space-id", "J\u00a02")])
 def test_ids_stay_intact(name, node):
-    assert node in by_id(sample(name)["OUTPUT"], "rank")
+    sample(name)
+    assert node in by_id(run("greedy", INP=shared(f"inputs/{name}.inp"))["OUTPUT"], "rank")
 
 
 @pytest.mark.parametrize(("name", "line"), [("foreign-section", 13), ("stale-coordinates", 22), ("clock-20-pm", 15)])
@@ -73,7 +74,7 @@ def test_an_unbalanced_run_is_continued_and_says_so(write):
     text = Path(EXAMPLE).read_text().replace("[OPTIONS]", "[OPTIONS]\nTrials 1\nUnbalanced STOP")
     log = run("importinp", INP=write(text))["log"]
     assert "over 24 h" in log.text
-    assert sum("continued to its end" in warning for warning in log.warnings) == 1
+    assert sum("could not balance" in warning and "continued to its end" in warning for warning in log.warnings) == 1
 
 
 def test_the_example_runs_without_a_warning():

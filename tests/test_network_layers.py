@@ -59,7 +59,8 @@ def test_types_are_told_apart_and_pipes_have_arrows_and_their_shapes(kind, tmp_p
         assert isinstance(rule.symbol().symbolLayer(1), QgsMarkerLineSymbolLayer)
     assert by_id(links, "geometry", "link_id")["Riser"].asPolyline()[1].asWkt() == "POINT(4321 3715)"
     assert links.fields().field("flow_m3h").alias() == "Flow at the start (m³/h)"
-    assert not nodes.crs().isValid()
+    assert not nodes.crs().isGeographic()
+    assert not run("greedy", **network_of(result))["OUTPUT"].crs().isValid()
 
 
 def test_the_order_of_features_does_not_matter():

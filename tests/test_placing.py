@@ -68,7 +68,7 @@ def test_it_stops_when_no_further_sensor_helps(write):
 
 def test_a_geopackage_keeps_styles_labels_and_aliases(tmp_path):
     paths = {name: tmp_path / f"{name}.gpkg" for name in ("OUTPUT", "OUTPUT_SOURCES", "OUTPUT_COVERAGE")}
-    run("greedy", INP=NET3, COUNT=1, EXISTING_IDS="101", CRS="EPSG:28992", **paths)
+    run("greedy", INP=NET3, COUNT=1, SOURCE_SET=2, EXISTING_IDS="101", CRS="EPSG:28992", **paths)
     sensors, sources, coverage = map(opened, paths.values())
     assert sorted(legend(sensors).values()) == ["Existing sensor", "New sensor, by rank"]
     assert sensors.labelsEnabled() and sensors.labeling().settings().fieldName == '"rank"'

@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..core.files import replacing
 from ..core.progress import Progress
 from ..core.text import tr
-from ..sensor_placement_plugin.layer_data import LayerData, store_style
+from ..sensor_placement_plugin.layer_data import LayerData, store_style, stored_crs
 from ..sensor_placement_plugin.sheets import file_of
 
 
@@ -42,7 +42,7 @@ def save(
         page.write_text(report, encoding="utf-8")
         for number, data in enumerate(layers):
             progress.step(number / len(layers))
-            layer, options = data.memory_layer(crs), QgsVectorFileWriter.SaveVectorOptions()
+            layer, options = data.memory_layer(stored_crs(crs, path)), QgsVectorFileWriter.SaveVectorOptions()
             layer.dataProvider().addFeatures(data.features(progress))
             options.driverName, options.layerName = "GPKG", data.kind
             if number:

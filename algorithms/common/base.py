@@ -20,6 +20,7 @@ from ...core.errors import CancelledError, EngineMissingError, InputError
 from ...core.text import tr
 from ...sensor_placement_plugin import settings
 from ...sensor_placement_plugin.runs import events
+from ...sensor_placement_plugin.sheets import is_csv
 from .job import Job
 
 NETWORK, PLACE, STUDY, ALARM, TABLES = "network", "place", "study", "alarm", "tables"
@@ -100,6 +101,8 @@ class Algorithm(QgsProcessingAlgorithm):
         parameters = self._with_defaults(parameters)
         for item in self.parameterDefinitions():
             value = parameters.get(item.name())
+            if item.type() == "source" and item.flags() & item.Flag.FlagOptional and is_csv(value):
+                del parameters[item.name()]  # the plugin reads it, even if QGIS cannot
             if isinstance(item, QgsProcessingParameterNumber) and not item.checkValueIsAcceptable(value, context):
                 bounded = item.maximum() < 1e300
                 allowed = tr("from {low:g} to {high:g}") if bounded else tr("of {low:g} or more")

@@ -11,7 +11,7 @@ from ...core.errors import InputError
 from ...core.progress import Progress
 from ...sensor_placement_plugin.recipe import Workspace
 from ...sensor_placement_plugin.runs import Run
-from ...sensor_placement_plugin.sheets import Features, file_of, plain_csv
+from ...sensor_placement_plugin.sheets import Features, file_of, is_csv, plain_csv
 from ...sensor_placement_plugin.tool_layers import project_variables, tables_beside
 from .outputs import Outputs
 
@@ -40,6 +40,10 @@ class Job:
     def _open(self, name: str) -> None:
         value, context = self._parameters[name], self._context
         source = self._algorithm.parameterAsSource(self._parameters, name, context)
+        if source is None and is_csv(value):
+            self._sources[name] = Features.of_csv(value)
+            self._uris.append(value)
+            return
         part = isinstance(value, QgsProcessingFeatureSourceDefinition)
         layer = self._algorithm.parameterAsVectorLayer({name: value.source if part else value}, name, context)
         path = file_of(layer)

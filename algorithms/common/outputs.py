@@ -27,7 +27,7 @@ from ...core.errors import InputError
 from ...core.files import replacing
 from ...core.progress import Progress
 from ...core.text import tr
-from ...sensor_placement_plugin.layer_data import LayerData, stack, store_style
+from ...sensor_placement_plugin.layer_data import LayerData, stack, store_style, stored_crs
 
 _HOLDS_LONG_TEXT = (".gpkg", ".sqlite", ".geojson", ".json", ".fgb")
 _BATCH = 5000
@@ -152,7 +152,7 @@ class Outputs:
         whole_file = not (target.table and target.path and target.path.exists())
         try:
             sink, uri = self._algorithm.parameterAsSink(
-                self._parameters, name, self.context, data.fields(), data.wkb_type, crs
+                self._parameters, name, self.context, data.fields(), data.wkb_type, stored_crs(crs, target.path)
             )
         except QgsProcessingException as error:
             raise InputError(

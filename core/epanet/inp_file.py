@@ -25,8 +25,9 @@ _PASSED_OVER = (
 )  # fmt: skip
 _WORD = re.compile(r'"[^"]+"|[^ \t]+')
 # The engine takes ASCII words of up to 31 characters, without quotes, control characters or printf's percent sign.
-_UNSAFE_WORD = re.compile(r'"[^"\n]+"|[^ \n]{32,}|[^ \n]*[^ \n!#$&-}][^ \n]*')
-_UNSAFE_CHARACTER = re.compile(r"[^ \n!#$&-}]")
+# A time with a third colon overflows its stack.
+_UNSAFE_CHARACTER = re.compile(r"[^ \n!#$&-}]|:[^ \n:]*:[^ \n:]*:")
+_UNSAFE_WORD = re.compile(rf'"[^"\n]+"|[^ \n]{{32,}}|[^ \n]*(?:{_UNSAFE_CHARACTER.pattern})[^ \n]*')
 # Characters that end a word, a line or a section have stand-ins in Unicode's last private-use plane.
 _ESCAPE = {code: 0x10FF00 + code for code in (*range(33), *b'";[')}
 _UNESCAPE = {stand_in: code for code, stand_in in _ESCAPE.items()}
@@ -97,13 +98,16 @@ def parse(text: str, name: str) -> InpFile:
 def _words(line: str) -> list[str]:
     """Splits at blanks and tabs only, as EPANET does: a no-break space belongs to its id."""
     words = (word for word in _WORD.findall(line) if not word.isspace())
-    return [word if " " in word or "\t" in word else unquoted(word) for word in words]
+    return [word if " " in word or "\t" in word else _bare(word) for word in words]
+
+
+def _bare(word: str) -> str:
+    return word[1:-1] if len(word) > 2 and word[0] == word[-1] == '"' else word
 
 
 def unquoted(word: str) -> str:
     """The id that a word stands for."""
-    word = word[1:-1] if len(word) > 2 and word[0] == word[-1] == '"' else word
-    return word if word.isascii() else word.translate(_UNESCAPE)
+    return _bare(word) if word.isascii() else _bare(word).translate(_UNESCAPE)
 
 
 def as_word(name: str) -> str:

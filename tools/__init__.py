@@ -1,0 +1,1 @@
+"""What `make` runs. None of it is part of the plugin's zip."""
