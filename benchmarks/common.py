@@ -7,7 +7,7 @@ import statistics
 import time
 from functools import cache
 from pathlib import Path
-from typing import Callable, NamedTuple, TypeVar
+from typing import Any, Callable, NamedTuple, TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("SENSOR_PLACEMENT_DATA", ROOT.parent / "shared"))
@@ -36,9 +36,17 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     return statistics.median(seconds), result
 
 
-def peak_megabytes() -> float:
-    """Of this whole process, QGIS included. Unlike getrusage's, this peak is not inherited from the parent."""
-    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+def memory_megabytes(key: str) -> float:
+    """VmRSS or VmHWM of this process. Unlike getrusage's, this peak is not inherited from the parent."""
+    return int(Path("/proc/self/status").read_text().partition(f"{key}:")[2].split()[0]) * 1024 / 1e6
+
+
+def run_algorithm(name: str, **parameters: object) -> dict[str, Any]:
+    import processing
+
+    sinks = dict.fromkeys(("NODES", "LINKS") if name == "importinp" else ("OUTPUT",), "TEMPORARY_OUTPUT")
+    plain = {key: str(value) if isinstance(value, Path) else value for key, value in parameters.items()}
+    return processing.run(f"sensorplacement:{name}", {**sinks, **plain})
 
 
 @cache

@@ -24,6 +24,7 @@ class SensorPlacementPlugin:
         if self.provider is None and registry.providerById(Provider.ID) is None:
             self.provider = Provider()
             registry.addProvider(self.provider)
+            self.provider.refreshAlgorithms()  # only now can the models find the algorithms that they use
 
     def initGui(self) -> None:
         from ..ui.commands import Commands  # qgis_process has no use for widgets

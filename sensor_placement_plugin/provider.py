@@ -26,7 +26,6 @@ class Provider(QgsProcessingProvider):
 
     def load(self) -> bool:
         settings.register(self)
-        self.refreshAlgorithms()
         return True
 
     def unload(self) -> None:

@@ -42,6 +42,7 @@ class DesignForm(QWidget):
         self.weights = [number_box(weight, 100, 0.5, 2) for weight in Weights()]
         self.settings = QgsCollapsibleGroupBoxBasic(tr("Settings"))
         form = QFormLayout(self.settings)
+        form.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
         labels = (
             tr("Method"),
             tr("Hydraulics"),

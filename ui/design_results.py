@@ -49,7 +49,7 @@ class DesignResults(QWidget):
                     widget, line, place, Qt.AlignmentFlag.AlignRight if place else Qt.AlignmentFlag.AlignLeft
                 )
         grid.setColumnStretch(0, 1)
-        grid.setHorizontalSpacing(18)
+        grid.setHorizontalSpacing(12)
         self.bound, self.warnings = Text(), Text()
         self.curve, self.front = Plot(), Plot()
         self.front.setCursor(Qt.CursorShape.PointingHandCursor)

@@ -89,7 +89,7 @@ class MapView:
         except QgsCsException:
             return
         view = self.canvas.extent()
-        if not (unless_in_view and view.intersects(box) and 1 / 20 < box.width() / view.width() < 20):
+        if not (unless_in_view and view.intersects(box) and view.width() / 20 < box.width() < view.width() * 20):
             self.canvas.setExtent(box)
             self.canvas.refresh()
 

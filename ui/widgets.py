@@ -98,7 +98,7 @@ class RunBox(QComboBox):
 def shrinkable(box: QComboBox, items: Sequence[str] = ()) -> QComboBox:
     box.addItems(items)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.setMinimumContentsLength(6)
+    box.setMinimumContentsLength(4)
     box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     return box
 

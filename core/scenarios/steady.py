@@ -51,11 +51,11 @@ def check_size(network: Network, states: np.ndarray, sources: Sequence[np.ndarra
     scenarios = sum(map(len, sources))
     if scenarios * len(network.node_ids) * limits.BYTES_PER_ENTRY < limits.memory_bytes() / 2:
         return
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     filled = [place for place, nodes in enumerate(sources) if len(nodes)]
     lengths = [
         len(reached)
-        for place in random.choice(filled, 4)
-        for reached, _ in FlowGraph(network, states[place]).arrivals(random.choice(sources[place], 40), horizon_hours)
+        for place in rng.choice(filled, 4)
+        for reached, _ in FlowGraph(network, states[place]).arrivals(rng.choice(sources[place], 40), horizon_hours)
     ]
     limits.check_entries(float(np.mean(lengths)) * scenarios, scenarios)

@@ -26,8 +26,8 @@ class Identification:
         self._rows, self._check = table.rows, check
         kinds, kind = np.unique(coverage.probabilities, axis=1, return_inverse=True)
         bounds = np.searchsorted(table.row_state, np.arange(len(table.state_shares) + 1))
-        random = np.random.default_rng(0)
-        row_mark, kind_mark = (random.integers(2**62, size=n) for n in (np.diff(bounds).max(), kinds.shape[1]))
+        rng = np.random.default_rng(0)
+        row_mark, kind_mark = (rng.integers(2**62, size=n) for n in (np.diff(bounds).max(), kinds.shape[1]))
         known: dict[tuple[bytes, bytes], _State] = {}
         self._states: list[tuple[_State, np.ndarray, float, slice]] = []
         for share, first, last in zip(table.state_shares, bounds, bounds[1:]):

@@ -87,9 +87,9 @@ def _unpack(masks: list[int], classes: int) -> np.ndarray:
 
 
 def _sample(pattern: np.ndarray, p: np.ndarray, class_weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    random = np.random.default_rng(0)
-    reached = pattern[random.choice(len(pattern), SAMPLES, p=class_weight / class_weight.sum())]
-    alarms = reached & (random.random(reached.shape) < p)
+    rng = np.random.default_rng(0)
+    reached = pattern[rng.choice(len(pattern), SAMPLES, p=class_weight / class_weight.sum())]
+    alarms = reached & (rng.random(reached.shape) < p)
     alarms = alarms[alarms.any(axis=1)]
     clashes = alarms.astype(np.float32) @ ~pattern.T + (~alarms & (p == 1)).astype(np.float32) @ pattern.T
     first, inverse = _distinct(clashes == 0)

@@ -12,11 +12,11 @@ from .search import TIE, Search, Sites, best_of
 
 
 def local_search(search: Search, start: Sites, restarts: int, seed: int, progress: Progress) -> Sites:
-    random = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     best, best_value = start, -np.inf
     for attempt in range(restarts + 1):
         progress.step(attempt / (restarts + 1))
-        *_, (sites, value) = climb(search, _random_placement(search, random) if attempt else start)
+        *_, (sites, value) = climb(search, _random_placement(search, rng) if attempt else start)
         if value > best_value + TIE:
             best, best_value = sites, value
     return best
@@ -41,8 +41,8 @@ def climb(search: Search, start: Sites, check: Callable[[], object] = lambda: No
             return
 
 
-def _random_placement(search: Search, random: np.random.Generator) -> Sites:
+def _random_placement(search: Search, rng: np.random.Generator) -> Sites:
     sites = search.existing
     while (allowed := search.open_sites(sites)).any():
-        sites = (*sites, int(random.choice(np.flatnonzero(allowed))))
+        sites = (*sites, int(rng.choice(np.flatnonzero(allowed))))
     return sites

@@ -1,0 +1,106 @@
+"""The plugin with its real widgets on a real canvas, and a hand to click them."""
+
+import time
+from pathlib import Path
+
+from qgis.core import QgsPointXY, QgsProject
+from qgis.gui import QgsMapCanvas, QgsMessageBar
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, Qt
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QMainWindow, QMenu, QToolBar
+
+import sensor_placement
+from sensor_placement.sensor_placement_plugin.recipe import Origin
+
+
+class Desk(QMainWindow):
+    """Also the part of QGIS's `iface` that the plugin uses, which exists only inside the application."""
+
+    def __init__(self):
+        super().__init__()
+        self.canvas, self.bar, self.menu, self.toolbar = QgsMapCanvas(), QgsMessageBar(self), QMenu(), QToolBar()
+        self.mapCanvas, self.messageBar, self.mainWindow = lambda: self.canvas, lambda: self.bar, lambda: self
+        self.addToolBarIcon, self.removeToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
+        self.addPluginToMenu = lambda _, action: self.menu.addAction(action)
+        self.removePluginMenu = lambda _, action: self.menu.removeAction(action)
+        self.setCentralWidget(self.canvas)
+        self.resize(1300, 1000)
+        self.show()
+        self.load()
+
+    def load(self):
+        self.plugin = sensor_placement.classFactory(self)
+        self.plugin.initGui()
+        self.dock = self.plugin.dock
+        self.design, self.alarm, self.session = self.dock.design, self.dock.alarm, self.dock.session
+        self.toolbar.actions()[0].trigger()
+        self.resizeDocks([self.dock], [350], Qt.Orientation.Horizontal)
+        self.settle()
+
+    def unload(self):
+        self.plugin.unload()
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        QCoreApplication.processEvents()
+
+    def until(self, condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline
+            QCoreApplication.processEvents()
+            time.sleep(0.002)
+
+    def settle(self):
+        QTest.qWait(5)
+        workers = [worker for panel in (self.design, self.alarm) for worker in (panel.worker, panel.follower)]
+        self.until(lambda: not any(worker.busy for worker in workers))
+
+    def click(self, widget, *position, wait=True):
+        assert widget.isVisible() and widget.isEnabled()
+        QTest.mouseClick(widget, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier, *position)
+        if wait:
+            self.settle()
+
+    def click_node(self, name, wait=True):
+        network = self.session.workspace(self.session.current.recipe).network
+        point = QgsPointXY(*network.xy[network.nodes.position[name]].tolist())
+        self.click(
+            self.canvas.viewport(),
+            self.canvas.getCoordinateTransform().transform(point).toQPointF().toPoint(),
+            wait=wait,
+        )
+
+    def enter(self, line, text):
+        line.clear()
+        QTest.keyClicks(line, text)
+        QTest.keyClick(line, Qt.Key.Key_Return)
+        self.settle()
+
+    def pick(self, box, steps=1):
+        for _ in range(steps):
+            QTest.keyClick(box, Qt.Key.Key_Down)
+        self.settle()
+
+    def open_tab(self, number):
+        self.click(self.dock.tabs.tabBar(), self.dock.tabs.tabBar().tabRect(number).center())
+
+    def place(self, path, count, wait=True, **choices):
+        form = self.design.form
+        form.offer(Origin(Path(path).name, str(path)))
+        form.count.setValue(count)
+        for name, index in choices.items():
+            getattr(form, name).setCurrentIndex(index)
+        self.click(form.run, wait=wait)
+
+    @property
+    def sensors(self):
+        return self.session.current.placement.sensor_ids
+
+    @property
+    def total(self):
+        return self.design.results.cells["objective"][0].text()
+
+    def drawn(self, kind, field="node_id"):
+        return [feature[field] for feature in self.dock.view.layers()[kind].getFeatures()]
+
+    def save_project(self, path):
+        assert QgsProject.instance().write(str(path))

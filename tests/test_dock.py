@@ -1,0 +1,294 @@
+"""The dock, driven by clicks."""
+
+import json
+import shutil
+import sys
+import threading
+
+import pytest
+from desk import Desk
+from helpers import (
+    EXAMPLE,
+    FORK,
+    HOSTILE_IDS,
+    NET3,
+    by_id,
+    fork_with_ids,
+    gusnet_layers,
+    legend,
+    network_of,
+    opened,
+    run,
+    table,
+)
+from qgis.core import QgsVectorLayer
+from qgis.PyQt.QtCore import QPoint, Qt
+from qgis.PyQt.QtWidgets import QFileDialog, QLabel, QPushButton
+
+from sensor_placement.core.epanet import library
+from sensor_placement.sensor_placement_plugin import settings
+
+
+@pytest.fixture
+def desk(monkeypatch):
+    unhandled = []
+    monkeypatch.setattr(sys, "excepthook", lambda *error: (unhandled.append(error[1]), sys.__excepthook__(*error)))
+    desk = Desk()
+    yield desk
+    desk.unload()
+    desk.close()
+    assert not unhandled
+
+
+@pytest.fixture
+def alarm(desk):
+    desk.place(EXAMPLE, 5, hydraulics=1, sources=2)
+    desk.open_tab(1)
+    return desk.alarm
+
+
+def inferred(desk, **terms):
+    return run("infersource", INP=EXAMPLE, HYDRAULICS=1, SOURCE_SET=2, SENSOR_IDS=" ".join(desk.sensors), **terms)
+
+
+def top_bar(alarm):
+    return alarm.bars.item(0).text().split()[0], pytest.approx(alarm.bars.item(0).data(Qt.ItemDataRole.UserRole))
+
+
+def test_it_opens_from_the_toolbar_and_the_menu_with_helpful_empty_states(desk):
+    assert "Open an EPANET model" in desk.design.empty.text() and desk.design.empty.isVisible()
+    assert not desk.design.form.run.isEnabled()
+    desk.open_tab(1)
+    assert "No sensors yet" in desk.alarm.empty.text() and desk.alarm.empty.isVisible()
+    desk.menu.actions()[0].trigger()
+    assert not desk.dock.isVisible()
+
+
+def test_a_run_shows_what_the_algorithm_gives(desk, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (EXAMPLE, ""))
+    desk.click(desk.design.form.browse)
+    desk.click(desk.design.form.run, wait=False)
+    assert desk.design.worker.busy
+    desk.settle()
+    drawn, results, expected = desk.drawn("sensors"), desk.design.results, run("greedy", INP=EXAMPLE)
+    assert drawn == expected["SENSOR_IDS"].split()
+    for name in ("detection", "identification", "time_score", "impact_score", "objective"):
+        assert results.cells[name][0].text() == f"{expected[name.upper()]:.4f}"
+    assert results.bound.text() in expected["log"].info
+    assert len(results.curve.series[0].points) == 6
+
+
+def test_clicks_on_the_map_add_and_remove_sensors_at_once(desk):
+    desk.place(EXAMPLE, 3)
+    first, *others = desk.sensors
+    desk.click(desk.design.click_button)
+    desk.click_node(first, wait=False)
+    desk.click_node("J40", wait=False)
+    total, drawn = desk.total, desk.drawn("sensors")
+    desk.settle()
+    assert "3 sensors can score" in desk.design.results.bound.text()
+    assert len(desk.session.runs) == 2
+    assert drawn == [*others, "J40"]
+    assert total == f"{run('evaluate', INP=EXAMPLE, SENSOR_IDS=' '.join(drawn))['OBJECTIVE']:.4f}"
+
+
+def test_a_click_on_a_trade_off_maps_it(desk):
+    desk.design.form.weights[1].setValue(1)
+    desk.place(NET3, 3, method=2, sources=2)
+    plot, front = desk.design.results.front, desk.session.current.placement.front
+    far = max(range(len(front)), key=lambda index: abs(plot.series[0].points[index][1] - plot.series[0].points[0][1]))
+    desk.click(plot, plot.position(*plot.series[0].points[far]).toPoint())
+    assert far > 0 and desk.drawn("sensors") == list(front[far].sensor_ids)
+
+
+def test_toolbox_runs_appear_and_two_can_be_compared(desk):
+    small, large = run("greedy", INP=EXAMPLE, COUNT=2), run("exact", INP=EXAMPLE, COUNT=4)
+    desk.pick(desk.design.compared, 2)
+    cells = desk.design.results.cells["objective"]
+    assert [cell.text() for cell in cells] == [f"{result['OBJECTIVE']:.4f}" for result in (large, small)]
+    assert len(desk.design.results.curve.series) == 2
+    run("greedy", INP=EXAMPLE, P=0.5)
+    assert "different settings" in desk.design.results.bound.text()
+
+
+def test_installed_sensors_come_from_a_layer(desk, project):
+    project.addMapLayer(table(node_id=["J10", "J50"]))
+    desk.place(EXAMPLE, 1)
+    menu = desk.design.installed.menu()
+    menu.aboutToShow.emit()
+    menu.actions()[0].trigger()
+    desk.settle()
+    assert sorted(desk.drawn("sensors")) == ["J10", "J50"]
+
+
+def test_another_tools_layers_are_preselected(desk, project):
+    project.addMapLayers([QgsVectorLayer(uri, role.title(), "ogr") for role, uri in gusnet_layers().items()])
+    desk.settle()
+    assert desk.design.form.network.currentText() == "Gusnet layers"
+    desk.click(desk.design.form.run)
+    assert len(desk.drawn("sensors")) == 5
+
+
+def test_bad_input_is_shown_in_the_panel(desk, write):
+    desk.place(write(FORK.replace("3 A C", "3 A Z")), 2)
+    assert "undefined node Z" in desk.design.status.error.text() and desk.design.status.error.isVisible()
+
+
+def test_marks_in_the_list_and_on_the_map_update_the_posteriors(desk, alarm):
+    first, second, third = desk.sensors[:3]
+    assert "All is quiet" in alarm.empty.text()
+    desk.pick(alarm.table.cellWidget(0, 1))
+    expected = inferred(desk, ALARM_IDS=first)
+    assert top_bar(alarm) == (expected["MOST_LIKELY"], expected["POSTERIOR"])
+
+    desk.click(alarm.click_button)
+    for name in (second, third, third):
+        desk.click_node(name)
+    desk.enter(alarm.table.cellWidget(0, 2), "14:30")
+    desk.enter(alarm.now, "20")
+    expected = inferred(desk, ALARMS=table(node_id=[first, second], time=[14.5, None]), OFFLINE_IDS=third, NOW="20")
+    assert top_bar(alarm) == (expected["MOST_LIKELY"], expected["POSTERIOR"])
+    assert desk.drawn("posteriors")[0] == expected["MOST_LIKELY"]
+    assert desk.drawn("samples") == expected["SAMPLE_IDS"].split()
+    assert first in desk.drawn("affected") and expected["LIKELY_START"] in alarm.start.text()
+
+
+def test_a_click_on_a_source_zooms_to_it_and_shows_its_path(desk, alarm):
+    desk.pick(alarm.table.cellWidget(0, 1))
+    before, source = desk.canvas.extent(), top_bar(alarm)[0]
+    desk.click(alarm.bars.viewport(), QPoint(20, 8))
+    network = desk.session.workspace(desk.session.current.recipe).network
+    links = [network.link_ids.index(name) for name in desk.drawn("route", "link_id")]
+    assert {source, desk.sensors[0]} <= set(network.nodes.names([*network.link_start[links], *network.link_end[links]]))
+    assert desk.canvas.extent().area() < before.area()
+
+
+def test_a_doubtful_time_and_an_unexplained_alarm_say_what_to_do(desk, write):
+    desk.place(write(FORK), 3)
+    desk.open_tab(1)
+    alarm = desk.alarm
+    alarm.more.setCollapsed(False)
+    desk.pick(alarm.table.cellWidget(0, 1))
+    desk.enter(alarm.table.cellWidget(0, 2), "03/04/2026 10:00")
+    assert "may be 03 April" in alarm.following.error.text() and not alarm.bars.isVisible()
+    desk.click(alarm.clear_button)
+    run("evaluate", INP=write(FORK), SENSOR_IDS="A B", P=1)
+    alarm.sensors.setCurrentIndex(0)
+    alarm.sensors.activated.emit(0)
+    desk.pick(alarm.table.cellWidget(1, 1))
+    assert "every node as a source" in alarm.following.error.text()
+    desk.click(alarm.every_node, QPoint(8, 10))
+    assert top_bar(alarm) == ("A", 1)
+
+
+def test_a_sample_can_be_added(desk, alarm):
+    desk.pick(alarm.table.cellWidget(0, 1))
+    site = desk.drawn("samples")[0]
+    alarm.more.setCollapsed(False)
+    desk.enter(alarm.sample_node, site)
+    desk.click(alarm.sample_button)
+    expected = inferred(desk, ALARM_IDS=desk.sensors[0], POSITIVE_IDS=site)
+    assert top_bar(alarm) == (expected["MOST_LIKELY"], expected["POSTERIOR"])
+
+
+def test_one_button_saves_the_incident_and_another_the_design(desk, alarm, tmp_path, monkeypatch):
+    desk.pick(alarm.table.cellWidget(0, 1))
+    desk.enter(alarm.table.cellWidget(0, 2), "2026-03-14 03:20")
+    names = iter(("night", "plan"))
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / next(names)), ""))
+    desk.click(alarm.save_button)
+    assert alarm.verdict.text() in (tmp_path / "night.html").read_text()
+    assert legend(opened(f"{tmp_path}/night.gpkg|layername=readings"))[desk.sensors[0]] == "Alarming"
+    again = inferred(desk, ALARMS=f"{tmp_path}/night.gpkg|layername=readings")
+    assert by_id(f"{tmp_path}/night.gpkg|layername=posteriors", "posterior") == pytest.approx(
+        by_id(again["OUTPUT"], "posterior")
+    )
+    desk.open_tab(0)
+    desk.click(desk.design.save_button)
+    assert tuple(by_id(f"{tmp_path}/plan.gpkg|layername=sensors", "rank")) == desk.sensors
+    assert (tmp_path / "plan.html").exists()
+
+
+def test_both_tabs_fit_350_pixels_and_show_ids_as_text(desk, write):
+    desk.place(write(fork_with_ids(*HOSTILE_IDS)), 3, method=2, sources=2)
+    desk.design.form.settings.setCollapsed(False)
+    desk.open_tab(1)
+    desk.alarm.more.setCollapsed(False)
+    desk.pick(desk.alarm.table.cellWidget(0, 1))
+    assert "<b>x</b>" in desk.alarm.verdict.text()
+    labels = [label for label in desk.dock.findChildren(QLabel) if "<b>" in label.text()]
+    assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}
+    scroll_bar = desk.dock.tabs.currentWidget().verticalScrollBar().sizeHint().width()
+    assert max(panel.minimumSizeHint().width() for panel in (desk.design, desk.alarm)) + scroll_bar + 6 <= 350
+
+
+def test_its_state_is_kept_in_the_project_even_if_the_folder_moves(desk, project, tmp_path):
+    (tmp_path / "old").mkdir()
+    desk.place(shutil.copy(EXAMPLE, tmp_path / "old"), 4, method=2)
+    desk.open_tab(1)
+    desk.pick(desk.alarm.table.cellWidget(1, 1))
+    before = desk.total, desk.sensors, desk.alarm.verdict.text(), desk.drawn("posteriors")
+    desk.save_project(tmp_path / "old" / "town.qgz")
+    project.clear()
+    desk.settle()
+    assert "No sensors yet" in desk.alarm.empty.text() and not project.mapLayers()
+    assert project.read(str((tmp_path / "old").rename(tmp_path / "new") / "town.qgz"))
+    desk.settle()
+    assert (desk.total, desk.sensors, desk.alarm.verdict.text(), desk.drawn("posteriors")) == before
+    assert desk.design.form.count.value() == 4 and not desk.alarm.following.error.text()
+
+
+@pytest.mark.parametrize(("state", "said"), [('{"version": 2}', "newer"), ("{", "damaged")])
+def test_state_that_cannot_be_read_is_reported_and_left_alone(desk, project, state, said):
+    desk.unload()
+    project.writeEntry("SensorPlacement", "state", state)
+    desk.load()
+    desk.session.write()
+    assert said in desk.design.status.error.text()
+    assert project.readEntry("SensorPlacement", "state")[0] == state
+
+
+def test_it_survives_removed_layers(desk, project):
+    project.addMapLayers(list(network_of(run("importinp", INP=EXAMPLE)).values()))
+    desk.settle()
+    desk.click(desk.design.form.run)
+    desk.click(desk.design.click_button)
+    project.removeAllMapLayers()
+    desk.settle()
+    desk.click_node("J40")
+    assert "J40" in desk.drawn("sensors") and not desk.design.form.run.isEnabled()
+    desk.unload()
+    desk.load()
+    assert "no longer in the project" in desk.design.following.error.text()
+    assert len(json.loads(project.readEntry("SensorPlacement", "state")[0])["runs"]) == 2
+
+
+@pytest.mark.parametrize("interruption", ["cancel", "close the project", "unload"])
+def test_a_run_can_be_interrupted(desk, project, interruption):
+    threads = threading.active_count()
+    desk.place(NET3, 30, wait=False, method=3, hydraulics=1, sources=2)
+    desk.until(desk.design.status.cancel.isVisible)
+    if interruption == "cancel":
+        desk.click(desk.design.status.cancel)
+    elif interruption == "close the project":
+        project.clear()
+    else:
+        desk.unload()
+        assert not desk.menu.actions() and not desk.toolbar.actions()
+        desk.load()
+    desk.until(lambda: threading.active_count() <= threads)
+    desk.settle()
+    assert not desk.session.runs and not project.mapLayers()
+
+
+def test_the_engine_is_installed_with_one_click_and_not_before(desk, monkeypatch, tmp_path):
+    monkeypatch.setattr(library.importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setattr(settings, "engine_folder", lambda: tmp_path / "profile" / "engine")
+    desk.place(EXAMPLE, 2)
+    assert "not installed" in desk.design.status.error.text() and not list(tmp_path.iterdir())
+    desk.bar.currentItem().findChild(QPushButton).click()
+    desk.until(lambda: not desk.plugin.commands.worker.busy)
+    assert desk.bar.currentItem().text() == "The EPANET engine is installed."
+    desk.place(EXAMPLE, 2)
+    assert len(desk.sensors) == 2 and tmp_path in library.find().parents
+    assert not list(tmp_path.rglob("*.py"))

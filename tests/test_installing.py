@@ -1,0 +1,115 @@
+"""Each way to install the plugin, outside the checkout."""
+
+import configparser
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from helpers import EXAMPLE, ROOT, WNTR_NETWORKS, run
+
+from sensor_placement.tools.qgis_profile import prepare
+
+
+def call(*command, cwd, **variables):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "QGIS"))}
+    return subprocess.run(command, cwd=cwd, env={**environment, **variables}, capture_output=True, text=True)
+
+
+def output(*command, **terms):
+    process = call(*command, **terms)
+    assert process.returncode == 0, process.stdout[-2000:] + process.stderr[-2000:]
+    return process.stdout
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree as a repository of its own."""
+    folder = tmp_path_factory.mktemp("source") / "repository"
+    shutil.copytree(
+        ROOT, folder, ignore=shutil.ignore_patterns(".*", "__pycache__", "dist", "demo", "build", "*.egg-info")
+    )
+    for command in (["init"], ["add", "."], ["-c", "user.name=Test", "-c", "user.email=", "commit", "-m", "Test"]):
+        output("git", *command, cwd=folder)
+    return folder
+
+
+def packaged(repository, target):
+    return repository / output("make", "-s", "--no-print-directory", target, cwd=repository).strip()
+
+
+def qgis_process(profiles, algorithm, *parameters, **variables):
+    program = shutil.which("qgis_process.bin") or "qgis_process"
+    variables.update(QGIS_CUSTOM_CONFIG_PATH=str(profiles), HOME=str(profiles))
+    return call(program, "--json", "run", f"sensorplacement:{algorithm}", "--", *parameters, cwd=profiles, **variables)
+
+
+@pytest.mark.parametrize("route", ["package", "package-offline", "clone"])
+def test_the_main_job_runs_under_qgis_process_in_a_clean_profile(route, repository, tmp_path):
+    folder = prepare(tmp_path)
+    if route == "clone":
+        output("git", "clone", repository, folder, cwd=tmp_path)
+    else:
+        zipfile.ZipFile(packaged(repository, route)).extractall(folder.parent)
+    job = "greedy", f"INP={folder}/resources/example.inp", "COUNT=3", f"OUTPUT={tmp_path}/sensors.gpkg"
+    if route != "package-offline":
+        refused = qgis_process(tmp_path, *job)
+        assert "engine is not installed" in refused.stdout + refused.stderr and "Traceback" not in refused.stderr
+        shutil.copytree(
+            WNTR_NETWORKS.parents[1] / "epanet" / "libepanet", folder.parents[2] / "sensor_placement" / "engine"
+        )
+    process = qgis_process(tmp_path, *job)
+    assert process.returncode == 0, process.stderr
+    assert json.loads(process.stdout)["results"]["SENSOR_IDS"] == run("greedy", INP=EXAMPLE, COUNT=3)["SENSOR_IDS"]
+
+
+def test_the_zip_meets_the_plugin_repositorys_rules(repository, tmp_path):
+    path = packaged(repository, "package")
+    archive = zipfile.ZipFile(path)
+    assert path.stat().st_size < 25e6 and "sensor_placement/LICENSE" in archive.namelist()
+    assert {name.partition("/")[0] for name in archive.namelist()} == {"sensor_placement"}
+    assert {os.path.splitext(name)[1] for name in archive.namelist()} <= {
+        ".py",
+        ".txt",
+        ".md",
+        ".png",
+        ".svg",
+        ".inp",
+        ".model3",
+        "",
+    }
+    archive.extractall(tmp_path)
+    output(sys.executable, "-m", "bandit", "-q", "-r", tmp_path, cwd=tmp_path)
+    metadata = configparser.ConfigParser(interpolation=None)
+    metadata.read(tmp_path / "sensor_placement" / "metadata.txt")
+    general = metadata["general"]
+    assert (general["qgisMinimumVersion"], general["qgisMaximumVersion"]) == ("3.22", "4.99")
+    assert f'version = "{general["version"]}"' in (ROOT / "pyproject.toml").read_text()
+    assert (tmp_path / "sensor_placement" / general["icon"]).exists()
+
+
+def test_the_offline_zip_holds_every_systems_engine_and_its_licence(repository):
+    from sensor_placement.core.epanet.library import LIBRARIES
+
+    archive = zipfile.ZipFile(packaged(repository, "package-offline"))
+    assert {f"sensor_placement/engine/{name}" for name in LIBRARIES.values()} <= set(archive.namelist())
+    assert b"Permission is hereby granted" in archive.read("sensor_placement/engine/LICENSE.md")
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_the_documented_api_runs_after_pip_install_without_qgis(route, repository, tmp_path):
+    pip, source = (sys.executable, "-m", "pip", "-q"), f"git+file://{repository}"
+    if route == "wheel":
+        output(*pip, "wheel", "--no-deps", "-w", tmp_path, repository, cwd=tmp_path)
+        (source,) = tmp_path.glob("*.whl")
+    output(*pip, "install", "--no-deps", "--target", tmp_path / "site", source, cwd=tmp_path)
+    shutil.copy(EXAMPLE, tmp_path / "town.inp")
+    blocks = (ROOT / "docs" / "python-api.md").read_text().split("```python\n")[1:]
+    script = "import sys; sys.modules['qgis'] = sys.modules['PyQt5'] = None\n" + "".join(
+        b.partition("```")[0] for b in blocks
+    )
+    printed = output(sys.executable, "-c", script, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
+    assert "Proven optimal" in printed and "The most likely source" in printed
