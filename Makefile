@@ -34,7 +34,7 @@ reference: setup
 models: setup
 	$(PYTHON) -m sensor_placement.tools.models
 
-screenshots: setup package-offline
+screenshots: setup
 	$(PYTHON) -m sensor_placement.tools.screenshots docs/images $(ARGS)
 
 strings: setup

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import statistics
 import time
+import warnings
 from functools import cache
 from pathlib import Path
 from typing import Any, Callable, NamedTuple, TypeVar
@@ -54,6 +55,7 @@ def wntr_seconds() -> float:
     """The unit of time: what WNTR takes only to read BWSN-2."""
     import wntr
 
+    warnings.filterwarnings("ignore", module="wntr")
     return timed(lambda: wntr.network.WaterNetworkModel(str(network("bwsn2"))), 3)[0]
 
 

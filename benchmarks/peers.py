@@ -15,14 +15,14 @@ from .common import ROOT, Figure, network, timed
 from .once import once
 
 VENV = ROOT / ".build" / "peers"
-PACKAGES = ("wntr==1.5.0", "chama==0.3.0", "highspy", "pandas<3")
+PACKAGES = ("wntr==1.5.0", "chama==0.3.0", "highspy", "pandas<3", "six")
 
 
 def peers(folder: str, *paths: Path) -> tuple[float, float]:
     """The median time, without that of their imports, and the optimum."""
     if not (VENV / "complete").exists():
         subprocess.run([sys.executable, "-m", "venv", VENV], check=True)
-        subprocess.run([VENV / "bin" / "pip", "install", "-q", *PACKAGES], check=True)
+        subprocess.run([VENV / "bin" / "python", "-I", "-m", "pip", "install", "-qq", *PACKAGES], check=True)
         (VENV / "complete").touch()
     command = [VENV / "bin" / "python", "-I", Path(__file__).with_name("with_chama.py"), *paths]
     runs = [json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1]) for _ in range(3)]

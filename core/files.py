@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import os
-import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,7 +45,7 @@ def read_text(path: PathLike, fallback: str = FALLBACK_ENCODING) -> tuple[str, b
             tr("{path} cannot be read: {cause}. Check the path.", path=path, cause=error.strerror)
         ) from error
     text, guessed = _decode(data, fallback)
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\r\n", "\n")).replace("\ufeff", ""), guessed
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", ""), guessed
 
 
 def _decode(data: bytes, fallback: str) -> tuple[str, bool]:

@@ -183,17 +183,16 @@ class DesignPanel(Panel):
             return
         self._wanted = run, ids
 
-        def work(workspace: Workspace, progress: Progress) -> tuple[Run, list[LayerData]]:
+        def work(workspace: Workspace, progress: Progress) -> Run:
             placement = replace(describe(run.problem(workspace.table), ids, progress), front=run.placement.front)
-            edited = replace(run, placement=placement, fingerprint=workspace.network.fingerprint, edited=True)
-            return edited, _layers(edited, workspace, progress)
+            return replace(run, placement=placement, fingerprint=workspace.network.fingerprint, edited=True)
 
-        def done(workspace: Workspace, result: tuple[Run, list[LayerData]]) -> None:
+        def done(workspace: Workspace, edited: Run) -> None:
             if run.edited:
-                self.session.swap(run, result[0])
+                self.session.swap(run, edited)
             else:
-                self.session.add(result[0], workspace)
-            self._drawn(result[0], workspace, result[1])
+                self.session.add(edited, workspace)
+            self.draw()
 
         self.clear_messages()
         self.session.compute(self.follower, run.recipe, work, done, quick=True)

@@ -141,18 +141,20 @@ def _check_kind(inp: InpFile, foreign: list[str]) -> None:
     )
 
 
+def _is_safe(text: str) -> bool:
+    return not _UNSAFE_CHARACTER.search(text) and max(map(len, text.split()), default=0) < 32
+
+
 class Aliases:
     """Stands in for the words that the engine would misread or overflow on, such as long or accented ids."""
 
     def __init__(self, model: str) -> None:
         self._numbers: dict[str, int] = {}
-        self.text = "\n".join(
-            self.hide(line) if len(line) > 31 or _UNSAFE_CHARACTER.search(line) else line for line in model.split("\n")
-        )
+        self.text = model if _is_safe(model) else "\n".join(map(self._hide, model.split("\n")))
         self._words = list(self._numbers)
 
-    def hide(self, text: str) -> str:
-        if not _UNSAFE_CHARACTER.search(text) and max(map(len, text.split(" "))) < 32:
+    def _hide(self, text: str) -> str:
+        if _is_safe(text):
             return text
         return _UNSAFE_WORD.sub(lambda word: f"~{self._numbers.setdefault(word[0], len(self._numbers))}~", text)
 

@@ -11,18 +11,18 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 
 from . import library
 
 # The toolkit's codes.
-NODE_COUNT, LINK_COUNT = 0, 2
+NODE_COUNT, LINK_COUNT, PATTERN_COUNT = 0, 2, 3
 DIAMETER, LENGTH = 0, 1
-SOURCE_QUALITY, SOURCE_TYPE = 5, 7
+SOURCE_QUALITY, SOURCE_PATTERN, SOURCE_TYPE = 5, 6, 7
 CONCENTRATION_SOURCE, SETPOINT_SOURCE = 0, 2
-DURATION, HYDRAULIC_STEP, QUALITY_STEP, PATTERN_STEP, REPORT_STEP, REPORT_START = 0, 1, 2, 3, 5, 6
+DURATION, HYDRAULIC_STEP, QUALITY_STEP, PATTERN_STEP, PATTERN_START, REPORT_START = 0, 1, 2, 3, 4, 6
 RESERVOIR, PUMP = 1, 2
 SAVE = 1
 
@@ -45,7 +45,6 @@ class Project:
         self.results_file = folder / "run.out"
         self._engine = library.load()
         self._handle = ctypes.c_void_p()
-        self._quality_s = 0
 
     def call(self, name: str, *arguments: object) -> None:
         """Call `EN_<name>` on this project. Codes below 100 are warnings, which the report holds."""
@@ -81,18 +80,6 @@ class Project:
         function, handle, start, end = self._engine.EN_getlinknodes, self._handle, ctypes.c_int(), ctypes.c_int()
         ends = ctypes.byref(start), ctypes.byref(end)
         return np.array([function(handle, i, *ends) or (start.value, end.value) for i in range(1, count + 1)]) - 1
-
-    def advance_quality(self, until_s: int, stop: Callable[[], bool]) -> bool:
-        """Move the water-quality run on to that time. False if it was stopped on the way."""
-        run, advance, handle = self._engine.EN_runQ, self._engine.EN_nextQ, self._handle
-        now, step = ctypes.c_long(), ctypes.c_long()
-        now_at, step_at = ctypes.byref(now), ctypes.byref(step)
-        while self._quality_s < until_s:
-            if stop():
-                return False
-            self._check(run(handle, now_at) or advance(handle, step_at))
-            self._quality_s = now.value + step.value if step.value else until_s
-        return True
 
     def close(self) -> str:
         """Close the engine's files, and return its report."""

@@ -27,6 +27,7 @@ _CONCENTRATION = 1000.0
 _TOLERANCE = 0.1  # of the threshold: the difference below which the engine merges parcels of water
 _LONGEST_STEP_S, _SHORTEST_STEP_S = 300, 60
 _BLOCK_BYTES = 32_000_000
+_EPILOGUE_BYTES = 28
 
 
 class Injection(NamedTuple):
@@ -42,6 +43,35 @@ class Spread(NamedTuple):
     volume_m3: np.ndarray
     total_volume_m3: float
     released: bool  # whether any water left the source during the injection
+
+
+class _Running:
+    """The runs under way. Each is one call of the engine, so that threads do not wait for each other at every step."""
+
+    def __init__(self) -> None:
+        self._lock, self._stopped = threading.Lock(), False
+        self._projects: set[en.Project] = set()
+
+    def solve(self, project: en.Project) -> None:
+        with self._lock:
+            self._check()
+            self._projects.add(project)
+        try:
+            project.call("solveQ")
+        finally:
+            with self._lock:
+                self._projects.remove(project)
+        self._check()
+
+    def _check(self) -> None:
+        if self._stopped:
+            raise CancelledError
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopped = True
+            for project in self._projects:
+                project.set_seconds(en.DURATION, 0)  # the engine ends a run at the first step past its duration
 
 
 class Ensemble:
@@ -60,13 +90,13 @@ class Ensemble:
         progress: Progress,
     ) -> None:
         self.horizon_hours, self.threshold, self.injection_hours = horizon_hours, threshold, injection_hours
-        self.stop = threading.Event()
+        self._running = _Running()
         aliases = Aliases(model)
         with en.opened(aliases.text) as project:
             self.step_s = min(max(project.seconds(en.QUALITY_STEP), _SHORTEST_STEP_S), _LONGEST_STEP_S)
-        self.duration_s = math.ceil((last_start_hours + horizon_hours) * 3600 / self.step_s + 1) * self.step_s
+        duration_s = math.ceil((last_start_hours + horizon_hours) * 3600 / self.step_s + 1) * self.step_s
         self._text = aliases.text + (
-            f"[TIMES]\nDURATION {self.duration_s} SEC\nQUALITY TIMESTEP {self.step_s} SEC\n"
+            f"[TIMES]\nDURATION {duration_s} SEC\nQUALITY TIMESTEP {self.step_s} SEC\n"
             f"REPORT TIMESTEP {self.step_s} SEC\nREPORT START 0\n"
             f"[OPTIONS]\nQUALITY CHEMICAL mg/L\nTOLERANCE {_TOLERANCE * threshold * _CONCENTRATION!r}\n"
             "[REPORT]\nSUMMARY NO\n"
@@ -88,13 +118,17 @@ class Ensemble:
         return self._hydraulics
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name not in ("stop", "close", "_hydraulics")}
+        state = {name: value for name, value in vars(self).items() if name not in ("_running", "close", "_hydraulics")}
         return {**state, "flows": self._hydraulics.read_bytes()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         flows = state.pop("flows")
-        vars(self).update(state, stop=threading.Event())
+        vars(self).update(state, _running=_Running())
         self._new_file().write_bytes(flows)
+
+    def stop(self) -> None:
+        """Ends the runs on this machine, from any thread."""
+        self._running.stop()
 
     def run(self, injections: Sequence[Injection]) -> list[Spread]:
         return [self._run(self.node_ids.index(node_id), start_hours) for node_id, start_hours in injections]
@@ -104,21 +138,22 @@ class Ensemble:
         periods = math.ceil(self.horizon_hours * 3600 / self.step_s - 1e-9) + 1
         end = start + (periods - 1) * self.step_s
         length = max(round((self.injection_hours or self.horizon_hours) * 3600 / self.step_s), 1)
+        # A reservoir keeps its last concentration when a source stops, so the source is turned down instead.
+        first = start // self.step_s
+        strengths = ([0.0] * first + [1.0] * min(length, periods) + [1e-30] * periods)[: first + periods]
+        kind = en.CONCENTRATION_SOURCE if self._kinds[node] == en.RESERVOIR else en.SETPOINT_SOURCE
         with en.opened(self._text, self._hydraulics) as project:
-            project.set_seconds(en.REPORT_START, start)
-            # A reservoir keeps its last concentration when a source stops, so that source is turned down instead.
-            kind = en.CONCENTRATION_SOURCE if self._kinds[node] == en.RESERVOIR else en.SETPOINT_SOURCE
-            project.call("setnodevalue", node + 1, en.SOURCE_TYPE, ctypes.c_double(kind))
-            project.call("openQ")
-            try:
-                project.call("initQ", en.SAVE)
-                for until, strength in ((start, 0.0), (start + length * self.step_s, _CONCENTRATION), (end, 1e-30)):
-                    project.call("setnodevalue", node + 1, en.SOURCE_QUALITY, ctypes.c_double(strength))
-                    if not project.advance_quality(min(until, end), self.stop.is_set):
-                        raise CancelledError
-                project.get("runQ", ctypes.c_long)
-            finally:
-                project.call("closeQ")
+            # The flows are on file, so the pattern step is free to time the injection.
+            times = {en.DURATION: end, en.REPORT_START: start, en.PATTERN_STEP: self.step_s, en.PATTERN_START: 0}
+            for code, seconds in times.items():
+                project.set_seconds(code, seconds)
+            project.call("addpattern", b"~injection~")
+            pattern = project.count(en.PATTERN_COUNT)
+            project.call("setpattern", pattern, (ctypes.c_double * len(strengths))(*strengths), len(strengths))
+            source = {en.SOURCE_TYPE: kind, en.SOURCE_QUALITY: _CONCENTRATION, en.SOURCE_PATTERN: pattern}
+            for code, value in source.items():
+                project.call("setnodevalue", node + 1, code, ctypes.c_double(value))
+            self._running.solve(project)
             project.close()
             return self._read(project.results_file, node, periods, length)
 
@@ -133,7 +168,7 @@ class Ensemble:
         junction = self._kinds == 0
         released = False
         with results.open("rb") as file:
-            file.seek(os.path.getsize(results) - 4 * width * periods)
+            file.seek(-_EPILOGUE_BYTES - 4 * width * periods, os.SEEK_END)
             for done in range(0, periods, max(_BLOCK_BYTES // (4 * width), 1)):
                 count = min(max(_BLOCK_BYTES // (4 * width), 1), periods - done)
                 block = np.fromfile(file, np.float32, count * width).reshape(count, width)

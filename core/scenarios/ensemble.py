@@ -24,7 +24,7 @@ from .steady import analysed_states, check_size
 from .store import Checkpoints
 from .table import Row, ScenarioTable, assemble
 
-_SECONDS_PER_LINK_STEP = 1.2e-7  # measured on one core; see docs/benchmarks.md
+_SECONDS_PER_LINK_STEP = 3e-7  # on one core; measured from 2.6e-7 to 3.8e-7 on networks of 100 to 12,500 nodes
 _BATCH_SECONDS = 2.0
 _IN_FLIGHT = 256
 
@@ -100,7 +100,7 @@ def _simulate(
     with ExitStack() as stack:
         ensemble = stack.enter_context(closing(Ensemble(network.model or "", *settings, progress.part(0, 0.1))))
         executor = executor or stack.enter_context(ThreadPoolExecutor(cores))
-        stack.callback(ensemble.stop.set)
+        stack.callback(ensemble.stop)
         warnings = messages.run_warnings(ensemble.report)
         node_of = network.nodes.find(ensemble.node_ids).astype(np.int32)
         tasks = [[injections[number] for number in batch] for batch in batches]

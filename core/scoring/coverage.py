@@ -75,8 +75,10 @@ class Coverage:
             later = np.zeros((len(values), self.rows, width))
             later[:, row, place] = first * values[:, at]
             later = later[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
-            gains = values * np.repeat(missed.ravel(), lengths)
-            gains -= np.repeat(later.reshape(len(values), -1), lengths, axis=1)
+            # `repeat` costs by the item and not by its size, so all factors go through it together.
+            factors = np.repeat(np.column_stack((missed.ravel(), later.reshape(len(values), -1).T)), lengths, axis=0).T
+            gains = values * factors[0]
+            gains -= factors[1:]
             yield p, gains, later[:, :, 0].sum(axis=1)
 
     @cached_property

@@ -27,7 +27,9 @@ class Identification:
         kinds, kind = np.unique(coverage.probabilities, axis=1, return_inverse=True)
         bounds = np.searchsorted(table.row_state, np.arange(len(table.state_shares) + 1))
         rng = np.random.default_rng(0)
-        row_mark, kind_mark = (rng.integers(2**62, size=n) for n in (np.diff(bounds).max(), kinds.shape[1]))
+        # A row's mark comes in two halves, whose sums floating point holds exactly.
+        halves = rng.integers(2**31, size=(2, np.diff(bounds).max())).astype(float)
+        kind_mark = rng.integers(2**62, size=kinds.shape[1])
         known: dict[tuple[bytes, bytes], _State] = {}
         self._states: list[tuple[_State, np.ndarray, float, slice]] = []
         for share, first, last in zip(table.state_shares, bounds, bounds[1:]):
@@ -35,8 +37,8 @@ class Identification:
             entries = slice(coverage.start[first], coverage.start[last])
             row, site = coverage.row[entries] - first, coverage.site[entries]
             # Sums of random marks tell sets apart; the odds of a clash between two are 1 in 2^62.
-            mark = kind_mark[kind.ravel()]
-            np.add.at(mark, site, row_mark[row])
+            high, low = (np.bincount(site, half[row], coverage.sites).astype(np.int64) for half in halves)
+            mark = kind_mark[kind.ravel()] + (high << 31) + low
             marks, example, signature = np.unique(mark, return_index=True, return_inverse=True)
             weight = table.row_weight[first:last]
             key = marks.tobytes(), weight.tobytes()

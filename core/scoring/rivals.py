@@ -14,6 +14,7 @@ from ..scenarios.table import ScenarioTable
 from .coverage import Coverage
 
 _ALL_PAIRS_ENTRIES = 500_000
+_NEAR_SOURCES = 50  # a source is tried as the rival of the first so many that it reaches
 
 
 class Rivals:
@@ -60,6 +61,8 @@ def _neighbours(table: ScenarioTable) -> tuple[np.ndarray, np.ndarray]:
     """Each source's likeliest rival: the source just upstream of it in the same state."""
     nodes = np.unique(table.source_nodes[table.source_nodes >= 0])
     entries, upstream, place = table.entries_at(nodes)
+    near = np.arange(len(entries)) - np.searchsorted(upstream, np.arange(table.rows))[upstream] < _NEAR_SOURCES
+    entries, upstream, place = entries[near], upstream[near], place[near]
     wanted = table.row_state[upstream] * len(table.node_ids) + nodes[place]
     node = table.source_nodes[table.row_source]
     keys = np.where(node >= 0, table.row_state * len(table.node_ids) + node, -1)
