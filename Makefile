@@ -1,5 +1,6 @@
 VENV ?= .venv
 PYTHON = PYTHONPATH=$(CURDIR)/.build/plugins:/usr/share/qgis/python/plugins QT_QPA_PLATFORM=offscreen $(VENV)/bin/python
+SOURCE = core algorithms sensor_placement_plugin ui
 PROFILES = $(CURDIR)/.build/qgis
 
 .PHONY: setup demo test lint run bench reference models screenshots strings package package-offline \
@@ -39,7 +40,7 @@ screenshots: setup
 
 strings: setup
 	mkdir -p resources/i18n
-	git ls-files core algorithms sensor_placement_plugin ui | xgettext -L Python -k -ktr --from-code UTF-8 -f - \
+	git ls-files $(SOURCE) | xgettext -L Python -k -ktr --from-code UTF-8 -f - \
 		-o resources/i18n/sensor_placement.pot
 
 package:
@@ -52,4 +53,7 @@ test-qgis-3.40:
 	sh tools/debian13.sh make test VENV=.venv-debian13 ARGS='$(ARGS)'
 
 qt6-check:
-	sh tools/debian13.sh sh tools/qt6_check.sh
+	python3 -m venv .build/qt6
+	.build/qt6/bin/pip install -q PyQt6 flake8 flake8-qgis
+	.build/qt6/bin/flake8 --select QGS1,QGS4 $(SOURCE)
+	.build/qt6/bin/python tools/qt6_names.py $(SOURCE)

@@ -78,8 +78,8 @@ class DynamicDemand(PlacingAlgorithm):
         loaded.job.say(words)
         compared = [
             Alternative(tr("Designed for all states"), placement.sensor_ids, placement.scores),
-            Alternative(tr("The best instant, {hours:.4g} h", hours=best.hours), best.sensor_ids, best.scores),
-            Alternative(tr("The worst instant, {hours:.4g} h", hours=worst.hours), worst.sensor_ids, worst.scores),
+            Alternative(tr("The best instant, {hours:.3g} h", hours=best.hours), best.sensor_ids, best.scores),
+            Alternative(tr("The worst instant, {hours:.3g} h", hours=worst.hours), worst.sensor_ids, worst.scores),
         ]
         outcome.sections.append(alternatives(tr("What designing for one instant would lose"), words, compared))
         outcome.values = {"BEST_INSTANT": best.value, "MEAN_INSTANT": mean, "WORST_INSTANT": worst.value}

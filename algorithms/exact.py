@@ -12,7 +12,7 @@ class Exact(PlacingAlgorithm):
     ID = SOLVER = "exact"
 
     def displayName(self) -> str:
-        return tr("Place sensors and prove it optimal (exact)")
+        return tr("Place sensors: proven optimum")
 
     def explanation(self) -> list[str]:
         return [

@@ -13,7 +13,7 @@ class LocalSearch(PlacingAlgorithm):
     ID = SOLVER = "localsearch"
 
     def displayName(self) -> str:
-        return tr("Place sensors and improve by swapping (local search)")
+        return tr("Place sensors: local search")
 
     def explanation(self) -> list[str]:
         return [

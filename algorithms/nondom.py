@@ -21,7 +21,7 @@ class NonDom(PlacingAlgorithm):
     ID = SOLVER = "nondom"
 
     def displayName(self) -> str:
-        return tr("Place sensors and show the trade-offs (NonDom)")
+        return tr("Place sensors: trade-offs (NonDom)")
 
     def explanation(self) -> list[str]:
         return [

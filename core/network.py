@@ -57,6 +57,13 @@ class States:
         return self.duration_hours / total if total > 0 else np.full(len(self.start_hours), 1 / len(self.start_hours))
 
 
+def evenly_spaced(shares: np.ndarray, most: int, offset: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
+    """At most so many states to stand for all, evenly spaced in time, and their shares of the time."""
+    if np.count_nonzero(shares) > most:
+        shares = np.bincount(np.searchsorted(shares.cumsum() / shares.sum(), (np.arange(most) + offset) / most)) / most
+    return np.flatnonzero(shares), shares[shares > 0]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """Nodes stand in the order of their ids (see `in_id_order`), so a tie that goes to the smaller index goes to the

@@ -21,7 +21,7 @@ class Band(NamedTuple):
 
 def detection_bands() -> list[Band]:
     return [
-        Band(0.99, 2, "#1b7f6b", tr("Detected over 99 % of the time")),
+        Band(0.99, 2, "#1b7f6b", tr("Over 99 % detected")),
         Band(0.9, 0.99, "#74c4a8", tr("90 to 99 %")),
         Band(0.5, 0.9, "#f3d55b", tr("50 to 90 %")),
         Band(1e-9, 0.5, "#f08c3a", tr("50 % or less")),

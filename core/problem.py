@@ -114,8 +114,8 @@ class Problem:
         if late := table.nodes.names(self.sites[table.beyond_horizon[self.sites]]):
             warnings.append(
                 tr(
-                    "{count:,} sites get water from a source only after the horizon of {hours:g} h, and so detect "
-                    "nothing: {ids}.",
+                    "Sites that detect nothing because water gets there only after the horizon of {hours:g} h: "
+                    "{count:,} ({ids}).",
                     count=len(late),
                     hours=table.horizon_hours,
                     ids=some(late, 4),

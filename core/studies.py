@@ -9,6 +9,7 @@ from typing import Callable, NamedTuple
 import numpy as np
 
 from .errors import InputError
+from .network import evenly_spaced
 from .placement import Placement, score
 from .problem import Problem
 from .progress import Progress
@@ -45,11 +46,7 @@ class Range(NamedTuple):
 def instant_designs(problem: Problem, design: Designer, progress: Progress) -> list[InstantDesign]:
     """The design for each state alone. Of many states, `MAX_INSTANTS` evenly spaced in time stand for all."""
     table = problem.table
-    states, shares = np.arange(len(table.state_shares)), table.state_shares
-    if len(states) > MAX_INSTANTS:
-        picks = np.searchsorted(shares.cumsum(), (np.arange(MAX_INSTANTS) + 0.5) / MAX_INSTANTS)
-        states, counts = np.unique(picks, return_counts=True)
-        shares = counts / MAX_INSTANTS
+    states, shares = evenly_spaced(table.state_shares, MAX_INSTANTS)
     designs, scored = [], {}
     for done, (state, share) in enumerate(zip(states.tolist(), shares.tolist())):
         progress.step(done / len(states))

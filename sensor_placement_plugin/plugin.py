@@ -32,7 +32,7 @@ class SensorPlacementPlugin:
 
         self.initProcessing()
         self.dock = Dock(QgsProject.instance(), self._iface.mapCanvas(), self._iface.mainWindow())
-        self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
+        self._iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
         self.dock.hide()
         self.commands = Commands(self._iface, self.dock)
 

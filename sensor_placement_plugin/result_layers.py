@@ -17,7 +17,7 @@ from . import styles
 from .layer_data import Column, LayerData, places
 from .network_layers import node_points
 
-_MANY_SOURCES, _MANY_NODES = 60, 1500  # beyond these, symbols are drawn small
+_MANY_SOURCES, _MANY_NODES = 200, 1500  # beyond these, symbols are drawn small
 
 
 def node_column() -> Column:

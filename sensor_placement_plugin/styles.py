@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsEditorWidgetSetup,
+    QgsFeatureRequest,
     QgsLineSymbol,
     QgsMarkerLineSymbolLayer,
     QgsMarkerSymbol,
@@ -51,7 +52,11 @@ def _rules(layer: QgsVectorLayer, rules: Iterable[Rule]) -> None:
 
 def _banded(field: str, bands: Iterable[palette.Band], shape: str, sizes: Iterable[float], width: float) -> list[Rule]:
     return [
-        (label, f'"{field}" > {low} AND "{field}" <= {high}', _marker(shape, colour, size, "#44505a", width))
+        (
+            label,
+            f'"{field}" > {low} AND "{field}" <= {high}',
+            _marker(shape, colour, size, QColor(colour).darker(150).name(), width),
+        )
         for (low, high, colour, label), size in zip(bands, sizes)
     ]
 
@@ -68,8 +73,13 @@ def _label(layer: QgsVectorLayer, expression: str, inside: bool, colour: str = "
     settings.setFormat(text)
     settings.fieldName, settings.isExpression = expression, True
     settings.placement = label_placement("OverPoint" if inside else "AroundPoint")
-    settings.dist = 0 if inside else 3.5
-    settings.priority = 10 if inside else 5
+    settings.dist = 0 if inside else 2
+    # Where points overlap, the label and the symbol of the better rank win.
+    priority = QgsProperty.fromExpression(f'{5 * inside} + 5 / "rank"')
+    if layer.fields().lookupField("rank") >= 0:
+        settings.dataDefinedProperties().setProperty(QgsPalLayerSettings.Property.Priority, priority)
+        layer.renderer().setOrderBy(QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause('"rank"', False)]))
+        layer.renderer().setOrderByEnabled(True)
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)
 
@@ -139,7 +149,7 @@ def pipes(layer: QgsVectorLayer) -> None:
 
 
 def route(layer: QgsVectorLayer) -> None:
-    layer.setRenderer(QgsSingleSymbolRenderer(_line(palette.ROUTE, 1.1)))
+    layer.setRenderer(QgsSingleSymbolRenderer(_line(palette.KEPT, 0.9)))
 
 
 def sensors(layer: QgsVectorLayer) -> None:
@@ -155,14 +165,16 @@ def sensors(layer: QgsVectorLayer) -> None:
 
 
 def sources(layer: QgsVectorLayer, many: bool) -> None:
-    size = 2.0 if many else 4.4
+    size = 1.6 if many else 4.0
     _rules(
         layer,
         [
             (
                 tr("Never detected"),
                 '"detection" <= 1e-9',
-                _marker("triangle", palette.DANGER, size * (1 if many else 1.5)),
+                _marker("triangle", palette.DANGER, size, width=0)
+                if many
+                else _marker("triangle", palette.DANGER, 6.6),
             ),
             *_banded("detection", palette.detection_bands(), "diamond", [size] * 4, 0 if many else 0.2),
             (

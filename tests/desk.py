@@ -23,6 +23,7 @@ class Desk(QMainWindow):
         self.addToolBarIcon, self.removeToolBarIcon = self.toolbar.addAction, self.toolbar.removeAction
         self.addPluginToMenu = lambda _, action: self.menu.addAction(action)
         self.removePluginMenu = lambda _, action: self.menu.removeAction(action)
+        self.addTabifiedDockWidget = self.addDockWidget
         self.setCentralWidget(self.canvas)
         self.resize(1300, 1000)
         self.show()

@@ -171,13 +171,21 @@ def test_further_models_count_by_their_shares(write):
     assert "2 models" in refusal("dynamicdemand", **terms, MODEL_SHARES="3")
 
 
+def test_a_sample_of_states_keeps_every_source():
+    terms = {"INP": EXAMPLE, "HYDRAULICS": 1, "SOURCE_SET": 2, "SENSOR_IDS": "J40 J76", "OUTPUT_SOURCES": TEMPORARY}
+    sampled = run("evaluate", **terms, SAMPLE=12 * 84)
+    assert "from 12 of the 24 hydraulic states" in sampled["log"].text
+    assert min(by_id(sampled["OUTPUT_SOURCES"], "prior").values()) > 0
+    assert sampled["OBJECTIVE"] == pytest.approx(run("evaluate", **terms)["OBJECTIVE"], abs=0.02)
+
+
 def test_one_instant_of_a_changing_model_points_to_dynamic_demand(write):
     assert "dynamicdemand" in run("greedy", INP=EXAMPLE)["log"].text
     assert "dynamicdemand" not in run("greedy", INP=write(FORK))["log"].text
 
 
 def test_sites_beyond_the_horizon_are_counted(write):
-    assert "2 sites get water from a source only after" in run("greedy", INP=write(FORK), HORIZON=2)["log"].text
+    assert "only after the horizon of 2 h: 2 (B, C)" in run("greedy", INP=write(FORK), HORIZON=2)["log"].text
 
 
 @pytest.mark.parametrize("hydraulics", [0, 1, 2])

@@ -16,6 +16,7 @@ from qgis.PyQt.QtCore import QPointF
 
 from ..algorithms.common import define
 from ..algorithms.common.scenarios import inp_parameters
+from ..sensor_placement_plugin.recipe import QUICK_SCENARIOS
 from ..sensor_placement_plugin.settings import RESOURCES
 from .headless import qgis
 
@@ -89,13 +90,22 @@ def incident() -> QgsProcessingModelAlgorithm:
     ]
     model = new_model(
         "From alarms to the affected area",
-        "Ranks every node as the source of the alarms, over all hydraulic states, and keeps the nodes that are more "
-        "likely than not to be contaminated by now.",
+        "Ranks every node as the source of the alarms, over the hydraulic states (of a large model, a sample), "
+        "and keeps the nodes that are more likely than not to be contaminated by now.",
         inputs,
     )
     given = {definition.name(): definition.name() for definition in inputs}
     outputs = {"OUTPUT": "Sources", "OUTPUT_SAMPLES": "Samples", "REPORT": "Report"}
-    add_step(model, "infer", "sensorplacement:infersource", given, outputs, HYDRAULICS=1, SOURCE_SET=2)
+    add_step(
+        model,
+        "infer",
+        "sensorplacement:infersource",
+        given,
+        outputs,
+        HYDRAULICS=1,
+        SOURCE_SET=2,
+        SAMPLE=QUICK_SCENARIOS,
+    )
     nodes = {"INPUT": ("infer", "OUTPUT_AFFECTED")}
     add_step(
         model, "area", "native:extractbyexpression", nodes, {"OUTPUT": "Affected"}, EXPRESSION='"probability" >= 0.5'

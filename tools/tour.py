@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import traceback
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Callable
 
@@ -19,6 +20,7 @@ from qgis.PyQt.QtWidgets import QDockWidget, QLineEdit, QToolBar
 from qgis.utils import iface, plugins
 
 WINDOW, CANVAS = iface.mainWindow(), iface.mapCanvas()
+START = datetime(2026, 3, 14, 1)
 
 
 def wait(condition: Callable[[], object]) -> None:
@@ -29,6 +31,8 @@ def wait(condition: Callable[[], object]) -> None:
 
 def picture(name: str, widget: Any = WINDOW) -> None:
     iface.messageBar().clearWidgets()
+    plugins["processing"].resultsDock.hide()
+    iface.layerTreeView().expandAll()
     wait(lambda: True)
     widget.grab().save(str(Path(os.environ["TOUR_IMAGES"]) / f"{name}.png"))
 
@@ -37,7 +41,7 @@ def run_dialog(algorithm: str, **parameters: object) -> None:
     dialog = processing.createAlgorithmDialog(f"sensorplacement:{algorithm}", parameters)
     dialog.resize(860, 640)
     dialog.show()
-    picture(f"{algorithm}-dialog", dialog)
+    picture("dialog", dialog)
     dialog.runButton().click()
     wait(dialog.wasExecuted)
     dialog.close()
@@ -52,8 +56,16 @@ def toolbox(model: str) -> None:
     picture("network")
     QgsProject.instance().clear()
     run_dialog("greedy", INP=model, OUTPUT_COVERAGE="TEMPORARY_OUTPUT")
-    picture("placement")
     box.hide()
+    picture("placement")
+
+
+def alarm_hours(table: Any, placement: Any) -> dict[int, float]:
+    """By sensor, for the scenario that raises two alarms soonest."""
+    entries, rows, sensors = table.entries_at(table.nodes.find(placement.sensor_ids))
+    hours = table.entry_hours[entries]
+    second = min((at for at in range(1, len(rows)) if rows[at] == rows[at - 1]), key=hours.__getitem__)
+    return {int(sensors[at]): float(hours[at]) for at in (second - 1, second)}
 
 
 def dock() -> None:
@@ -68,7 +80,7 @@ def dock() -> None:
     plugin.commands.show_dock.trigger()
     WINDOW.resizeDocks([panel], [350], Qt.Orientation.Horizontal)
     design.form.sources.setCurrentIndex(2)
-    design.form.weights[1].setValue(1)
+    design.form.hydraulics.setCurrentIndex(1)
     for count, method in ((3, 0), (6, 2)):
         design.form.count.setValue(count)
         design.form.method.setCurrentIndex(method)
@@ -81,16 +93,15 @@ def dock() -> None:
 
     panel.tabs.setCurrentIndex(1)
     settle()
-    alarm.now.setText("2026-03-14 04:00")
-    alarm.table.cellWidget(0, 2).setText("2026-03-14 03:20")
-    alarm.table.cellWidget(0, 1).setCurrentIndex(1)
-    alarm.table.cellWidget(4, 1).setCurrentIndex(2)
+    times = alarm_hours(panel.session.workspace(panel.session.current.recipe).table, panel.session.current.placement)
+    for row, hours in times.items():
+        alarm.table.cellWidget(row, 2).setText(f"{START + timedelta(hours=hours):%Y-%m-%d %H:%M}")
+        alarm.table.cellWidget(row, 1).setCurrentIndex(1)
     settle()
     extent = CANVAS.extent()
-    QTest.mouseClick(alarm.bars.viewport(), Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier, QPoint(20, 30))
+    QTest.mouseClick(alarm.bars.viewport(), Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier, QPoint(20, 10))
     CANVAS.setExtent(extent)
     picture("alarm")
-    iface.mainWindow().findChild(QDockWidget, "Layers").hide()
     QgsApplication.setUITheme("Night Mapping")
     picture("alarm-dark", panel)
     panel.tabs.setCurrentIndex(0)

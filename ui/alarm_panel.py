@@ -23,7 +23,7 @@ from ..core.text import tr
 from ..sensor_placement_plugin import incident_layers as layers
 from ..sensor_placement_plugin.layer_data import LayerData
 from ..sensor_placement_plugin.network_layers import pipes_layer
-from ..sensor_placement_plugin.recipe import Recipe, Workspace
+from ..sensor_placement_plugin.recipe import Recipe, Workspace, within_reach
 from ..sensor_placement_plugin.runs import Run
 from .alarm_table import AlarmTable
 from .map_view import MapView
@@ -150,9 +150,9 @@ class AlarmPanel(Panel):
             scenarios = replace(scenarios, sources="all")
         if incident.every_state and scenarios.hydraulics == "instant":
             scenarios = replace(scenarios, hydraulics="states")
-        return (
-            run.recipe if scenarios == run.recipe.scenarios else replace(run.recipe, scenarios=scenarios, table_file="")
-        )
+        if scenarios == run.recipe.scenarios:
+            return run.recipe
+        return replace(run.recipe, scenarios=within_reach(scenarios), table_file="")
 
     def _workspace(self) -> Workspace | None:
         run = self.session.watched

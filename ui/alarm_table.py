@@ -30,6 +30,7 @@ class AlarmTable(QTableWidget):
         super().__init__(0, 3)
         self.setHorizontalHeaderLabels([tr("Node"), tr("Status"), tr("Time, if known")])
         self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 10)
         self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setTextElideMode(Qt.TextElideMode.ElideLeft)

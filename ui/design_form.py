@@ -17,7 +17,7 @@ from ..core.placement import SOLVERS
 from ..core.problem import Weights, check_objective
 from ..core.scenarios.settings import HYDRAULICS, SOURCE_SETS, Scenarios
 from ..core.text import tr
-from ..sensor_placement_plugin.recipe import Origin, Recipe
+from ..sensor_placement_plugin.recipe import Origin, Recipe, within_reach
 from ..sensor_placement_plugin.tool_layers import other_tool, own_networks
 from .widgets import column, number_box, quiet, row, shrinkable, tool_button
 
@@ -102,7 +102,7 @@ class DesignForm(QWidget):
             raise InputError(tr("There is no network. Open an EPANET model first."))
         check_objective(weights, self.p.value(), 1, 1)
         scenarios = Scenarios(HYDRAULICS[self.hydraulics.currentIndex()], SOURCE_SETS[self.sources.currentIndex()])
-        return Recipe(origin, scenarios), {"weights": weights, "detection_probability": self.p.value()}
+        return Recipe(origin, within_reach(scenarios)), {"weights": weights, "detection_probability": self.p.value()}
 
     def solver(self) -> str:
         return SOLVERS[self.method.currentIndex()]

@@ -95,8 +95,8 @@ class DesignResults(QWidget):
             else "",
         )
         curves = [
-            Series([(count, step.objective) for count, step in enumerate(shown.placement.steps)], colour)
-            for shown, colour in ((compared, ORANGE), (run, BLUE))
+            Series([(count, step.objective) for count, step in enumerate(shown.placement.steps)], colour, True, radius)
+            for shown, colour, radius in ((compared, ORANGE, 4.5), (run, BLUE, 2.5))
             if shown
         ]
         self.curve.plot(curves, tr("Sensors"), whole_x=True)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPalette, QPen, QPolygonF
-from qgis.PyQt.QtWidgets import QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate, QWidget
+from qgis.PyQt.QtWidgets import QLabel, QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate
 
 from ..core.report.figures import ticks
 from ..core.text import percent
 
-BLUE, ORANGE, RED = "#2b8cd6", "#f08c3a", "#e0533c"  # each reads on a light and on a dark background
+BLUE, ORANGE, RED = "#2b8cd6", "#dd7410", "#e0533c"  # each reads on a light and on a dark background
 _REACH_PX = 10
 
 
@@ -24,7 +24,9 @@ class Series(NamedTuple):
     radius: float = 2.5
 
 
-class Plot(QWidget):
+class Plot(QLabel):
+    """A label, because themes give a plain widget no text colour."""
+
     picked = pyqtSignal(int)  # a point of the first series
 
     def __init__(self) -> None:

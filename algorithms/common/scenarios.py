@@ -115,7 +115,7 @@ def scenario_parameters(hydraulics: int = 0) -> list[Any]:
         ),
         define.number(
             "SAMPLE",
-            tr("Use a random sample of this many scenarios"),
+            tr("Use a sample of at most this many scenarios"),
             None,
             1,
             None,

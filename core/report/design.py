@@ -101,7 +101,7 @@ def _map(design: Design) -> str:
         for band in palette.detection_bands()
     ]
     rank = {name: str(number) for number, name in enumerate(placement.sensor_ids, 1)}
-    new = [name for name in rank if name not in placement.kept_ids]
+    new = [name for name in reversed(rank) if name not in placement.kept_ids]
     layers += [
         sources(tr("Source: never detected"), palette.DANGER, -1, 1e-9),
         Markers(tr("Removed sensor"), palette.REMOVED, placement.removed_ids, 7),

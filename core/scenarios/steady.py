@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import limits
-from ..network import Network
+from ..network import Network, evenly_spaced
 from ..progress import Progress
+from ..text import tr
 from ..transport import FlowGraph, volumes_drawn
 from .settings import Scenarios, choose, find_sources
 from .table import Row, ScenarioTable, assemble
@@ -25,6 +26,16 @@ def analysed_states(network: Network, scenarios: Scenarios) -> tuple[np.ndarray,
 def steady_table(network: Network, scenarios: Scenarios, progress: Progress) -> ScenarioTable:
     states, shares = analysed_states(network, scenarios)
     nodes, weights = find_sources(network, scenarios, states, shares)
+    # A sample of whole states keeps every source, which identification and inference need.
+    room = (scenarios.sample or 0) // np.count_nonzero(weights)
+    if 0 < room < len(states):
+        kept, shares = evenly_spaced(shares, room, np.random.default_rng(scenarios.seed).random())
+        warning = tr(
+            "The results are estimates from {sample:,} of the {all:,} hydraulic states, evenly spaced in time.",
+            sample=len(kept),
+            all=len(states),
+        )
+        network, states = network.warned(warning), states[kept]
     tried = choose(scenarios, len(states), weights)
     horizon = scenarios.horizon_hours
     check_size(network, states, [nodes[sources] for sources in tried], horizon)

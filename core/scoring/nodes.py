@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network import Network
+from ..network import Network, evenly_spaced
 from ..problem import Problem
 from ..progress import Progress
 from ..transport import FlowGraph
@@ -25,14 +25,12 @@ def node_coverage(network: Network, problem: Problem, sensors: np.ndarray, progr
     comes from a water-quality simulation or from several models."""
     table, p = problem.table, problem.probabilities[:, sensors].mean(axis=0)
     states = np.maximum(np.searchsorted(network.states.start_hours, table.state_hours + 1e-9) - 1, 0)
-    shares = np.bincount(states, table.state_shares)
-    if np.count_nonzero(shares) > _MAX_STATES:
-        shares = np.bincount(np.searchsorted(shares.cumsum(), (np.arange(_MAX_STATES) + 0.5) / _MAX_STATES))
+    states, shares = evenly_spaced(np.bincount(states, table.state_shares), _MAX_STATES)
     active, detected, hours_sum = np.zeros((3, len(network.node_ids)))
-    for state in np.flatnonzero(shares):
-        progress.step(state / len(shares))
+    for done, (state, share) in enumerate(zip(states, shares)):
+        progress.step(done / len(states))
         graph = FlowGraph(network, state)
-        active += shares[state] * graph.active
+        active += share * graph.active
         if not len(sensors):
             continue
         hours = graph.hours_to(sensors, table.horizon_hours)
@@ -41,8 +39,8 @@ def node_coverage(network: Network, problem: Problem, sensors: np.ndarray, progr
         hours = np.take_along_axis(hours[:, seen], order, axis=0)
         first = np.where(np.isfinite(hours), p[order], 0.0)
         first[1:] *= np.cumprod(1 - first, axis=0)[:-1]
-        detected[seen] += shares[state] * first.sum(axis=0)
-        hours_sum[seen] += shares[state] * (first * np.nan_to_num(hours, posinf=0)).sum(axis=0)
+        detected[seen] += share * first.sum(axis=0)
+        hours_sum[seen] += share * (first * np.nan_to_num(hours, posinf=0)).sum(axis=0)
     if not table.lacks:
         own = Assessor(problem, sensors, progress).sources(sensors)
         known = (table.source_nodes >= 0) & (own.prior > 0)
