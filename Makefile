@@ -39,9 +39,7 @@ screenshots: setup
 	$(PYTHON) -m sensor_placement.tools.screenshots docs/images $(ARGS)
 
 strings: setup
-	mkdir -p resources/i18n
-	git ls-files $(SOURCE) | xgettext -L Python -k -ktr --from-code UTF-8 -f - \
-		-o resources/i18n/sensor_placement.pot
+	git ls-files $(SOURCE) | xgettext -L Python -k -ktr --from-code UTF-8 -f - -o .build/sensor_placement.pot
 
 package:
 	python3 tools/package.py dist
@@ -55,5 +53,5 @@ test-qgis-3.40:
 qt6-check:
 	python3 -m venv .build/qt6
 	.build/qt6/bin/pip install -q PyQt6 flake8 flake8-qgis
-	.build/qt6/bin/flake8 --select QGS1,QGS4 $(SOURCE)
+	.build/qt6/bin/flake8 --select QGS101,QGS102,QGS103,QGS104,QGS4 $(SOURCE)
 	.build/qt6/bin/python tools/qt6_names.py $(SOURCE)

@@ -6,6 +6,7 @@ from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms import ALGORITHMS
+from ..algorithms.common.base import abandon_copies
 from . import settings
 
 
@@ -29,6 +30,7 @@ class Provider(QgsProcessingProvider):
         return True
 
     def unload(self) -> None:
+        abandon_copies()
         settings.unregister()
 
     def loadAlgorithms(self) -> None:

@@ -7,6 +7,7 @@ from qgis.core import QgsApplication
 
 def run_model(name, **parameters):
     algorithm = QgsApplication.processingRegistry().algorithmById(f"sensorplacement:{name}")
+    assert algorithm.validate() == (True, [])
     outputs = {item.description(): item.name() for item in algorithm.destinationParameterDefinitions()}
     results = run(name, **parameters, **dict.fromkeys(outputs.values(), TEMPORARY))
     return {title: results[name] for title, name in outputs.items()}

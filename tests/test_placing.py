@@ -4,6 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
+import processing
 import pytest
 from helpers import (
     EXAMPLE,
@@ -29,6 +30,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsPointXY,
+    QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterDefinition,
 )
@@ -78,6 +80,27 @@ def test_a_geopackage_keeps_styles_labels_and_aliases(tmp_path):
     never = [name for name, label in legend(sources).items() if label == "Never detected"]
     assert never == [name for name, chance in by_id(sources, "detection").items() if chance == 0] != []
     assert len(legend(coverage)) == 97 and {"No alarm", "Alarm within 1 h"} <= set(legend(coverage).values())
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+def test_results_are_loaded_styled_and_with_the_sensors_on_top(suffix, tmp_path, project):
+    outputs = {name: str(tmp_path / f"{name}.{suffix}") for name in ("OUTPUT", "OUTPUT_SOURCES", "OUTPUT_PIPES")}
+    processing.runAndLoadResults("sensorplacement:greedy", {"INP": EXAMPLE, **outputs})
+    layers = [node.layer() for node in project.layerTreeRoot().findLayers()]
+    assert [layer.customProperty("sensor_placement/format") for layer in layers] == [
+        "sensors/1",
+        "sources/1",
+        "pipes/1",
+    ]
+    assert layers[0].labelsEnabled()
+
+
+def test_unloading_stops_a_running_algorithm_and_leaves_it_safe(plugin):
+    algorithm, log = QgsApplication.processingRegistry().createAlgorithmById("sensorplacement:greedy"), Log()
+    log.progressChanged.connect(lambda percent: percent > 40 and plugin.unload())
+    results, _ = algorithm.run({"INP": EXAMPLE}, QgsProcessingContext(), log)
+    plugin.initProcessing()
+    assert (results, algorithm.id()) == ({}, "greedy")
 
 
 def test_nodes_show_the_time_until_an_alarm(write):

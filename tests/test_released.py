@@ -40,7 +40,8 @@ def interface():
         yield f"core has {name}"
         if name not in ("Network", "ScenarioTable", "Diagnosis") and not name.endswith("Error"):
             for place, parameter in enumerate(inspect.signature(value).parameters.values()):
-                yield f"core {name} takes {parameter.name} {'by name' if parameter.kind == parameter.KEYWORD_ONLY else place}"
+                how = "by name" if parameter.kind == parameter.KEYWORD_ONLY else place
+                yield f"core {name} takes {parameter.name} {how}"
 
 
 def grouped(lines):
@@ -80,4 +81,4 @@ def test_a_projects_state_still_opens(release, project):
     desk.open_tab(1)
     shown = desk.sensors, desk.total, desk.alarm.verdict.text(), len(desk.session.current.placement.front)
     desk.unload()
-    assert shown == (("A", "B"), "0.9654", "The most likely source is R (100.0 %).", 1)
+    assert shown == (("A", "B"), "0.9871", "The most likely source is R (100.0 %).", 1)

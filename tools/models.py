@@ -45,7 +45,11 @@ def add_step(
     for parameter, source in sources.items():
         made = Source.fromModelParameter(source) if isinstance(source, str) else Source.fromChildOutput(*source)
         step.addParameterSources(parameter, [made])
-    for parameter, value in fixed.items():
+    inputs = [item for item in step.algorithm().parameterDefinitions() if not item.isDestination()]
+    defaults = {item.name(): item.defaultValue() for item in inputs if item.defaultValue() is not None}
+    for parameter, value in {**defaults, **fixed}.items():
+        if parameter in sources:
+            continue
         step.addParameterSources(parameter, [Source.fromStaticValue(value)])
     boxes = {}
     for number, (output, title) in enumerate(outputs.items()):

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 venv=${VENV:-.venv}
 
 packages="qgis python3-qgis qgis-providers python3-scipy python3-networkx python3-pandas python3-matplotlib
-    python3-six python3-venv xvfb xauth fonts-dejavu-core locales gettext git"
+    python3-six python3-pip python3-venv xvfb xauth fonts-dejavu-core locales gettext git"
 missing=""
 for package in $packages; do
     dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing="$missing $package"

@@ -77,7 +77,7 @@ class Commands(QObject):
         self._offer = None
 
     def _offer_engine(self) -> None:
-        text = tr("EPANET models need the EPANET engine, a 5 MB download (part of wntr) into your QGIS profile.")
+        text = tr("EPANET models need the EPANET engine, a 3 MB download (part of wntr) into your QGIS profile.")
         self._say(text, Qgis.MessageLevel.Info, tr("Download and install"), self._install)
 
     def _ask_to_install(self) -> None:

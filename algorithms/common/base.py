@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from html import escape
 from typing import Any
+from weakref import WeakSet
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -13,6 +14,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProject,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QThread
 from qgis.PyQt.QtGui import QIcon
 
@@ -24,6 +26,18 @@ from ...sensor_placement_plugin.sheets import is_csv
 from .job import Job
 
 NETWORK, PLACE, STUDY, ALARM, TABLES = "network", "place", "study", "alarm", "tables"
+
+
+_copies: WeakSet[Algorithm] = WeakSet()
+
+
+def abandon_copies() -> None:
+    """Before the provider goes. Dialogs and tasks hold copies, which would crash QGIS by pointing to it."""
+    for copy in list(_copies):
+        if not sip.isdeleted(copy):
+            copy.setProvider(None)
+            if job := getattr(copy, "_job", None):
+                job.abandoned = True
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -77,7 +91,9 @@ class Algorithm(QgsProcessingAlgorithm):
         return "\n".join(escape(paragraph, quote=False) for paragraph in self.explanation())
 
     def createInstance(self) -> Algorithm:
-        return type(self)()
+        copy = type(self)()
+        _copies.add(copy)
+        return copy
 
     def initAlgorithm(self, config: Any = None) -> None:
         project = QgsProject.instance()

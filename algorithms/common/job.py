@@ -21,8 +21,11 @@ class Job:
 
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any) -> None:
         self._algorithm, self._parameters, self._context, self._feedback = algorithm, parameters, context, feedback
+        self.abandoned = False
         self.progress = Progress(
-            lambda share: feedback.setProgress(100 * share), feedback.isCanceled, feedback.pushInfo
+            lambda share: feedback.setProgress(100 * share),
+            lambda: self.abandoned or feedback.isCanceled(),
+            feedback.pushInfo,
         )
         self.outputs = Outputs(algorithm, parameters, context)
         self.transform_context = context.transformContext()

@@ -51,16 +51,18 @@ def target_of(destination: str) -> Target:
     return Target(Path(path), options.partition("layername=")[2].partition("|")[0])
 
 
-class _Stacker(QgsProcessingLayerPostProcessorInterface):
-    """Keeps sensors above sources and those above pipes, in whatever order Processing loads them."""
+class _Finisher(QgsProcessingLayerPostProcessorInterface):
+    """Processing loads a file without its style, and loads layers in any order."""
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        if layer.providerType() == "ogr":
+            layer.loadDefaultStyle()
         if context.project():
             stack(context.project().layerTreeRoot(), layer)
 
 
 class Outputs:
-    _stackers: list[_Stacker] = []  # QGIS owns them, but without a reference they would lose their Python class
+    _finishers: list[_Finisher] = []  # QGIS owns them, but without a reference they would lose their Python class
 
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
         self._algorithm, self._parameters, self.context = algorithm, parameters, context
@@ -200,8 +202,8 @@ class Outputs:
                 layer.setCrs(crs)
                 data.dress(layer)
             if context.willLoadLayerOnCompletion(uri):
-                Outputs._stackers = [*Outputs._stackers[-999:], _Stacker()]
-                context.layerToLoadOnCompletionDetails(uri).setPostProcessor(Outputs._stackers[-1])
+                Outputs._finishers = [*Outputs._finishers[-999:], _Finisher()]
+                context.layerToLoadOnCompletionDetails(uri).setPostProcessor(Outputs._finishers[-1])
         self._written.clear()
 
     def write_alone(self, name: str, data: LayerData, crs: QgsCoordinateReferenceSystem) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import shutil
 import zipfile
 import zlib
@@ -78,7 +77,7 @@ def _write(path: PathLike, kind: str, values: Mapping[str, Any]) -> None:
 
 
 def _read(path: PathLike, kind: str, arrays: bool = True) -> dict[str, Any]:
-    with np.lib.npyio.NpzFile(os.fspath(path), allow_pickle=False) as archive:  # type: ignore[arg-type]
+    with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:  # type: ignore[arg-type]
         header = json.loads(archive["header"].tobytes())
         if header["format"] != kind:
             raise ValueError(header["format"])
