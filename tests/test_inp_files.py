@@ -148,6 +148,7 @@ def test_any_flow_unit_gives_the_clean_result(unit, write):
         ("[PIPES]\n4 B C 100 0 120", "illegal"),
         ("[PIPES]\n4 B C 100", "at least 6 values"),
         ("[PIPES]\n4 B C nan 100 120", "not a finite number"),
+        ("[TANKS]\nT 50 3 0 6 10 0 shape", "volume curve 'shape'"),
         ("[DEMANDS]\nA 1 weekly", "undefined time pattern weekly"),
         ("[RULES]\nTHEN LINK 2 STATUS IS CLOSED", "should start with RULE"),
     ],

@@ -33,6 +33,7 @@ def tidy(inp: InpFile, engine_version: int) -> None:
     limits.check_nodes(sum(len(inp.sections[section]) for section in NODE_SECTIONS))
     _check_words(inp)
     _check_numbers(inp)
+    _check_volume_curves(inp)
     _mend_options(inp)
     _mend_times(inp)
     version_23.drop_disabled(inp)
@@ -80,6 +81,14 @@ def _check_numbers(inp: InpFile) -> None:
                 raise inp.refusal(number, tr("'{value}' is not a finite number. Give the real value.", value=word))
             if len(word) > 31 and math.isfinite(_number(word)):
                 words[place] = repr(float(word))
+
+
+def _check_volume_curves(inp: InpFile) -> None:
+    """EPANET 2.3 crashes on one that has no points."""
+    curves = {words[0] for _, words in inp.sections["CURVES"] if math.isfinite(_number(words[1]) + _number(words[2]))}
+    for number, words in inp.sections["TANKS"]:
+        if len(words) > 7 and words[7][0] != "*" and words[7] not in curves:
+            raise inp.refusal(number, tr("the volume curve '{id}' has no points. Add them to [CURVES].", id=words[7]))
 
 
 def _mend_options(inp: InpFile) -> None:

@@ -45,7 +45,7 @@ class Sheet:
                     "'{layer}' has no field '{field}'. Its fields are {fields}. Rename one, or choose the right layer.",
                     layer=self.name,
                     field=names[0],
-                    fields=some(self.fields, 12),
+                    fields=some(self.fields, 12) or tr("none"),
                 )
             )
         return place
