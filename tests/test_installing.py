@@ -79,6 +79,8 @@ def test_the_zip_meets_the_plugin_repositorys_rules(repository, tmp_path):
         ".svg",
         ".inp",
         ".model3",
+        ".po",
+        ".mo",
         "",
     }
     archive.extractall(tmp_path)
