@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from ..core import Problem, Scenarios, Weights, build_table, place, read_network, write_chama
-from .common import ROOT, Figure, network, timed
-from .once import once
+from ..sensor_placement_plugin import settings
+from .common import ROOT, Figure, network, run_algorithm, timed
 
 VENV = ROOT / ".build" / "peers"
 PACKAGES = ("wntr==1.5.0", "chama==0.3.0", "highspy", "pandas<3", "six")
@@ -28,6 +30,12 @@ def peers(folder: str, *paths: Path) -> tuple[float, float]:
     runs = [json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1]) for _ in range(3)]
     seconds, hours = sorted(runs)[1]
     return seconds, hours
+
+
+def afresh(**parameters: object) -> dict[str, Any]:
+    """Without saved runs. The median of several leaves out Python's imports, as the peers' time does."""
+    shutil.rmtree(settings.cache_folder(), ignore_errors=True)
+    return run_algorithm("exact", **parameters)
 
 
 def same_table(name: str, path: Path, scenarios: Scenarios, folder: str) -> Figure:
@@ -48,9 +56,9 @@ def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         theirs, _ = peers(folder, network("net3"))
         terms = {"HYDRAULICS": 2, "SOURCE_SET": 2, "START_HOURS": "0", "P": 1, "W_DETECTION": 0, "W_IMPACT": 0}
-        ours = once("exact", 5, INP=network("net3"), **terms)
-        measured = f"{ours.seconds:.2f} s; WNTR and Chama {theirs:.2f} s; {theirs / ours.seconds:.1f} times"
-        met = ours.results["PROVEN"] and theirs >= 5 * ours.seconds
+        ours, found = timed(lambda: afresh(INP=network("net3"), **terms), 5)
+        measured = f"{ours:.2f} s; WNTR and Chama {theirs:.2f} s; {theirs / ours:.1f} times"
+        met = found["PROVEN"] and theirs >= 5 * ours
         yield Figure("Net3, from file to proven optimum", measured, "at least 5 times", met)
 
         yield same_table("Net3", network("net3"), Scenarios("quality", "all", start_hours=[0]), folder)

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from sensor_placement.core import InputError, Problem, build_table, place, read_network
+from sensor_placement.core import InputError, Problem, Scenarios, build_table, place, read_network
 
 EVERY_SECTION = """[JUNCTIONS]
 A 0 2 day
@@ -121,6 +121,7 @@ if __name__ == "__main__":
             print(seed, end=" ", flush=True)
             path.write_bytes(mutant(seed))
             try:
-                print("result", place(Problem(build_table(read_network(path))), 2).value)
+                scenarios = Scenarios("quality" if seed % 5 == 0 else "instant", start_hours=[1], horizon_hours=3)
+                print("result", place(Problem(build_table(read_network(path), scenarios)), 2).value)
             except InputError as error:
                 print("refused", repr(str(error)))

@@ -77,6 +77,11 @@ def test_an_unbalanced_run_is_continued_and_says_so(write):
     assert sum("could not balance" in warning and "continued to its end" in warning for warning in log.warnings) == 1
 
 
+def test_a_halted_run_is_not_passed_off_as_whole(write):
+    rule = "[RULES]\nRULE 1\nIF SYSTEM TIME > 9\nTHEN LINK 2 STATUS IS CLOSED\n[TIMES]\nRule Timestep 0:06 -1\n"
+    assert "halted at 0 h" in refusal("importinp", INP=write(FORK + rule))
+
+
 def test_the_example_runs_without_a_warning():
     assert not run("importinp", INP=EXAMPLE)["log"].warnings
 

@@ -11,6 +11,7 @@ import wntr
 from helpers import EXAMPLE, FORK, NET3, refusal, run
 
 from sensor_placement.core import CancelledError, Progress, Scenarios, build_table, cluster_executor, read_network
+from sensor_placement.core.epanet.excerpt import Directions
 
 
 def arrivals(table, row=0):
@@ -46,6 +47,18 @@ def test_arrivals_and_volume_agree_with_wntrs_simulator(source, start, length, t
     assert len(expected) > 5
     assert arrivals(table) == pytest.approx(expected, abs=301 / 3600)
     assert table.row_volume_m3[0] == pytest.approx(volume, rel=0.01)
+
+
+@pytest.mark.parametrize("path", [NET3, EXAMPLE])
+def test_an_excerpt_gives_what_the_whole_model_gives(path, monkeypatch):
+    network, scenarios = read_network(path), Scenarios("quality", "all", start_hours=[5], horizon_hours=12)
+    from_excerpts = build_table(network, scenarios)
+    everything = np.ones(len(network.node_ids), dtype=bool), np.arange(len(network.link_ids))
+    monkeypatch.setattr(Directions, "reach", lambda *_: everything)
+    whole = build_table(network, scenarios)
+    assert np.array_equal(from_excerpts.entry_node, whole.entry_node)
+    assert np.array_equal(from_excerpts.entry_hours, whole.entry_hours)
+    assert from_excerpts.entry_volume_m3 == pytest.approx(whole.entry_volume_m3)
 
 
 def test_arrivals_approach_the_single_state_times_as_the_threshold_falls(write):

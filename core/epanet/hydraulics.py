@@ -25,7 +25,7 @@ from .coordinates import with_map
 from .inp_file import Aliases, parse
 from .tidy import tidy
 
-_HYDRAULICS_HEADER_BYTES = 32
+HYDRAULICS_HEADER_BYTES = 32
 
 
 def read_network(
@@ -105,6 +105,13 @@ def solve(project: en.Project, until_hours: float, progress: Progress) -> np.nda
         while True:
             start, length = project.get("runH", ctypes.c_long), project.get("nextH", ctypes.c_long)
             steps.append((start, length))
+            if length <= 0 and start < end:
+                raise InputError(
+                    tr(
+                        "EPANET halted at {hours:g} h, before the end of the run. Check the model's [TIMES].",
+                        hours=start / 3600,
+                    )
+                )
             if length <= 0 or start + length > end + 1e-6:
                 return np.array(steps)
             limits.check_states(len(steps), elements)
@@ -142,7 +149,7 @@ def _states(project: en.Project, unit: FlowUnit, steps: np.ndarray, nodes: int, 
     project.close()
     flow, demand = np.empty((len(steps), links), np.float32), np.empty((len(steps), nodes), np.float32)
     with project.hydraulics_file.open("rb") as file, np.errstate(over="ignore"):
-        file.seek(_HYDRAULICS_HEADER_BYTES)
+        file.seek(HYDRAULICS_HEADER_BYTES)
         for state in range(len(steps)):
             record = np.fromfile(file, np.float32, 2 + 2 * nodes + 3 * links)
             if len(record) < 2 + 2 * nodes + 3 * links:

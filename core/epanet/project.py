@@ -8,7 +8,7 @@ import os
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,11 +18,11 @@ import numpy as np
 from . import library
 
 # The toolkit's codes.
-NODE_COUNT, LINK_COUNT, PATTERN_COUNT = 0, 2, 3
+NODE_COUNT, LINK_COUNT = 0, 2
 DIAMETER, LENGTH = 0, 1
 SOURCE_QUALITY, SOURCE_PATTERN, SOURCE_TYPE = 5, 6, 7
 CONCENTRATION_SOURCE, SETPOINT_SOURCE = 0, 2
-DURATION, HYDRAULIC_STEP, QUALITY_STEP, PATTERN_STEP, PATTERN_START, REPORT_START = 0, 1, 2, 3, 4, 6
+DURATION, HYDRAULIC_STEP, QUALITY_STEP = 0, 1, 2
 RESERVOIR, PUMP = 1, 2
 SAVE = 1
 
@@ -90,10 +90,12 @@ class Project:
         report = self.folder / "run.rpt"
         return report.read_text("latin-1") if report.exists() else ""
 
-    def _open(self, text: str, hydraulics: Path | None) -> None:
+    def _open(self, text: str, hydraulics: Iterable[np.ndarray] | None) -> None:
         # Without a named hydraulics file the engine would write one into the current folder.
-        mode, path = ("USE", hydraulics) if hydraulics else ("SAVE", self.hydraulics_file)
-        option = b'[OPTIONS]\nHYDRAULICS %s "%s"\n[END]\n' % (mode.encode(), _native(path))
+        mode = b"SAVE" if hydraulics is None else b"USE"
+        option = b'[OPTIONS]\nHYDRAULICS %s "%s"\n[END]\n' % (mode, _native(self.hydraulics_file))
+        with self.hydraulics_file.open("wb") as file:
+            file.writelines(part.data for part in hydraulics or ())
         (self.folder / "run.inp").write_bytes(text.encode("ascii") + option)
         paths = [_native(self.folder / name) for name in ("run.inp", "run.rpt", self.results_file.name)]
         with _PARSER, _decimal_point():
@@ -108,8 +110,8 @@ class Project:
 
 
 @contextmanager
-def opened(text: str, hydraulics: Path | None = None) -> Iterator[Project]:
-    """The model `text`, open in a private folder; with `hydraulics`, on flows that were solved before."""
+def opened(text: str, hydraulics: Iterable[np.ndarray] | None = None) -> Iterator[Project]:
+    """The model `text`, open in a private folder; with the contents of a `hydraulics` file, on those flows."""
     with tempfile.TemporaryDirectory(prefix="sensor-placement-") as folder:
         project = Project(Path(folder))
         try:

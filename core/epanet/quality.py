@@ -20,13 +20,13 @@ from ..progress import Progress
 from ..transport import STAGNANT_M3S
 from ..units import FLOW_UNITS
 from . import project as en
+from .excerpt import BLOCK_BYTES, Excerpt, Excerpts
 from .hydraulics import solve
 from .inp_file import Aliases
 
 _CONCENTRATION = 1000.0
 _TOLERANCE = 0.1  # of the threshold: the difference below which the engine merges parcels of water
 _LONGEST_STEP_S, _SHORTEST_STEP_S = 300, 60
-_BLOCK_BYTES = 32_000_000
 _EPILOGUE_BYTES = 28
 
 
@@ -95,21 +95,21 @@ class Ensemble:
         with en.opened(aliases.text) as project:
             self.step_s = min(max(project.seconds(en.QUALITY_STEP), _SHORTEST_STEP_S), _LONGEST_STEP_S)
         duration_s = math.ceil((last_start_hours + horizon_hours) * 3600 / self.step_s + 1) * self.step_s
-        self._text = aliases.text + (
-            f"[TIMES]\nDURATION {duration_s} SEC\nQUALITY TIMESTEP {self.step_s} SEC\n"
-            f"REPORT TIMESTEP {self.step_s} SEC\nREPORT START 0\n"
-            f"[OPTIONS]\nQUALITY CHEMICAL mg/L\nTOLERANCE {_TOLERANCE * threshold * _CONCENTRATION!r}\n"
-            "[REPORT]\nSUMMARY NO\n"
-        )
-        with en.opened(self._text) as project:
+        steps = f"[TIMES]\nQUALITY TIMESTEP {self.step_s} SEC\nREPORT TIMESTEP {self.step_s} SEC\nREPORT START 0\n"
+        with en.opened(f"{aliases.text}{steps}DURATION {duration_s} SEC\n") as project:
             nodes = project.count(en.NODE_COUNT)
             self.node_ids = [aliases.restore(name) for name in project.ids("getnodeid", nodes)]
             self._kinds = project.column("getnodetype", ctypes.c_int, nodes)
             self._ends = project.link_ends(project.count(en.LINK_COUNT))
-            self._flow_m3s = list(FLOW_UNITS.values())[project.get("getflowunits", ctypes.c_int)].m3s
+            unit = list(FLOW_UNITS)[project.get("getflowunits", ctypes.c_int)]
             solve(project, math.inf, progress)
             self.report = aliases.restore(project.close())
             shutil.move(project.hydraulics_file, self._new_file())
+        self._flow_m3s, self._excerpts = FLOW_UNITS[unit].m3s, Excerpts(aliases.text, self._ends, self._hydraulics)
+        self._options = (
+            f"[OPTIONS]\nUNITS {unit}\nQUALITY CHEMICAL mg/L\nTOLERANCE {_TOLERANCE * threshold * _CONCENTRATION!r}\n"
+            f"[REPORT]\nSUMMARY NO\n{steps}PATTERN TIMESTEP {self.step_s} SEC\n"
+        )
 
     def _new_file(self) -> Path:
         folder = tempfile.mkdtemp(prefix="sensor-placement-")
@@ -142,35 +142,31 @@ class Ensemble:
         first = start // self.step_s
         strengths = ([0.0] * first + [1.0] * min(length, periods) + [1e-30] * periods)[: first + periods]
         kind = en.CONCENTRATION_SOURCE if self._kinds[node] == en.RESERVOIR else en.SETPOINT_SOURCE
-        with en.opened(self._text, self._hydraulics) as project:
-            # The flows are on file, so the pattern step is free to time the injection.
-            times = {en.DURATION: end, en.REPORT_START: start, en.PATTERN_STEP: self.step_s, en.PATTERN_START: 0}
-            for code, seconds in times.items():
-                project.set_seconds(code, seconds)
-            project.call("addpattern", b"~injection~")
-            pattern = project.count(en.PATTERN_COUNT)
-            project.call("setpattern", pattern, (ctypes.c_double * len(strengths))(*strengths), len(strengths))
-            source = {en.SOURCE_TYPE: kind, en.SOURCE_QUALITY: _CONCENTRATION, en.SOURCE_PATTERN: pattern}
-            for code, value in source.items():
-                project.call("setnodevalue", node + 1, code, ctypes.c_double(value))
+        excerpt = self._excerpts.cut(node)
+        text = f"{excerpt.text}{self._options}DURATION {end} SEC\nREPORT START {start} SEC\n[PATTERNS]\non 1\n"
+        with en.opened(text, self._excerpts.hydraulics(excerpt, self._hydraulics, end)) as project:
+            project.call("setpattern", 1, (ctypes.c_double * len(strengths))(*strengths), len(strengths))
+            source = excerpt.nodes.tolist().index(node) + 1
+            for code, value in (en.SOURCE_TYPE, kind), (en.SOURCE_QUALITY, _CONCENTRATION), (en.SOURCE_PATTERN, 1):
+                project.call("setnodevalue", source, code, ctypes.c_double(value))
             self._running.solve(project)
             project.close()
-            return self._read(project.results_file, node, periods, length)
+            return self._read(project.results_file, excerpt, node, periods, length)
 
-    def _read(self, results: Path, source: int, periods: int, injected_periods: int) -> Spread:
+    def _read(self, results: Path, excerpt: Excerpt, node: int, periods: int, injected_periods: int) -> Spread:
         """A period holds demand, head, pressure and quality by node, then eight values by link, flow first."""
-        nodes, links = len(self._kinds), len(self._ends)
-        width = 4 * nodes + 8 * links
+        nodes, ends = len(excerpt.nodes), self._ends[excerpt.links]
+        width, source = 4 * nodes + 8 * len(ends), excerpt.nodes.tolist().index(node)
         first = np.full(nodes, periods)
         drawn = np.zeros(periods)
-        outward = (self._ends[:, 0] == source).astype(int) - (self._ends[:, 1] == source)
+        outward = (ends[:, 0] == node).astype(int) - (ends[:, 1] == node)
         touching = np.flatnonzero(outward)
-        junction = self._kinds == 0
+        junction = self._kinds[excerpt.nodes] == 0
         released = False
         with results.open("rb") as file:
             file.seek(-_EPILOGUE_BYTES - 4 * width * periods, os.SEEK_END)
-            for done in range(0, periods, max(_BLOCK_BYTES // (4 * width), 1)):
-                count = min(max(_BLOCK_BYTES // (4 * width), 1), periods - done)
+            for done in range(0, periods, max(BLOCK_BYTES // (4 * width), 1)):
+                count = min(max(BLOCK_BYTES // (4 * width), 1), periods - done)
                 block = np.fromfile(file, np.float32, count * width).reshape(count, width)
                 above = block[:, 3 * nodes : 4 * nodes] > self.threshold * _CONCENTRATION
                 first = np.minimum(first, np.where(above.any(axis=0), done + above.argmax(axis=0), periods))
@@ -181,8 +177,10 @@ class Ensemble:
                 released |= bool((outflow >= STAGNANT_M3S).any() or demand[during, source].any())
         first[source] = periods
         reached = np.flatnonzero(first * self.step_s < self.horizon_hours * 3600 - 1e-6)
-        reached = reached[np.argsort(first[reached], kind="stable")]
+        reached = reached[np.lexsort((excerpt.nodes[reached], first[reached]))]
         # What is above the threshold at the start of a period is drawn for the length of it.
         volume = np.concatenate(([0.0], np.cumsum(drawn[:-1]))) * self._flow_m3s * self.step_s
         total = np.interp(self.horizon_hours * 3600 / self.step_s, np.arange(periods), volume)
-        return Spread(reached, first[reached] * self.step_s / 3600, volume[first[reached]], float(total), released)
+        return Spread(
+            excerpt.nodes[reached], first[reached] * self.step_s / 3600, volume[first[reached]], float(total), released
+        )

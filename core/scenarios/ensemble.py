@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from ..epanet import library, messages
+from ..epanet.excerpt import Directions
 from ..epanet.project import EngineError
 from ..epanet.quality import Ensemble, Injection, Spread
 from ..errors import InputError
@@ -24,7 +25,10 @@ from .steady import analysed_states, check_size
 from .store import Checkpoints
 from .table import Row, ScenarioTable, assemble
 
-_SECONDS_PER_LINK_STEP = 3e-7  # on one core; measured from 2.6e-7 to 3.8e-7 on networks of 100 to 12,500 nodes
+_SECONDS_PER_LINK_STEP = (
+    4e-7  # on one core, for each link reached; right within a factor of two from 100 to 12,500 nodes
+)
+_LINKS_PER_RUN = 20  # what a run costs in itself
 _BATCH_SECONDS = 2.0
 _IN_FLIGHT = 256
 
@@ -55,12 +59,12 @@ def quality_table(
     if missing:
         try:
             warnings = _simulate(network, scenarios, injections, missing, executor, checkpoints, rows, progress)
-        except EngineError as error:
+        except (EngineError, OSError) as error:
             raise InputError(
                 tr(
                     "The water-quality simulation failed ({cause}). Check that the model runs for {hours:g} h in "
                     "EPANET and that the temporary folder has space.",
-                    cause=error.message,
+                    cause=error.message if isinstance(error, EngineError) else error,
                     hours=starts[-1] + scenarios.horizon_hours,
                 )
             ) from None
@@ -84,7 +88,7 @@ def _simulate(
     """Adds the missing runs to `rows`, and returns the engine's warnings."""
     cores = os.cpu_count() or 1
     hours = scenarios.horizon_hours + float(np.mean(scenarios.start_hours))
-    each_s = _SECONDS_PER_LINK_STEP * len(network.link_ids) * hours * 12
+    each_s = _SECONDS_PER_LINK_STEP * _links_reached(network, [injections[number] for number in missing]) * hours * 12
     progress.say(
         tr(
             "{runs:,} water-quality runs will take about {time} on this computer's {cores} cores. A sample of the "
@@ -114,6 +118,14 @@ def _simulate(
             rows.update(done)
             progress.step(0.1 + 0.9 * len(rows) / len(injections))
     return warnings
+
+
+def _links_reached(network: Network, injections: Sequence[Injection]) -> float:
+    """On average, judging by a few injections and by the model's own run."""
+    flow, ends = network.states.flow_m3s, np.column_stack((network.link_start, network.link_end))
+    directions = Directions(ends, len(network.node_ids), flow.max(axis=0) > 0, flow.min(axis=0) < 0)
+    sources = network.nodes.find(one.node_id for one in injections[:: 1 + len(injections) // 50])
+    return float(np.mean([len(directions.reach(source)[1]) for source in sources])) + _LINKS_PER_RUN
 
 
 def _finished(
