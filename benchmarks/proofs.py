@@ -20,7 +20,7 @@ def run() -> Iterator[Figure]:
     )
 
     problem = Problem(build_table(read_network(network("bwsn2"), until_hours=0), Scenarios(sources="all")))
-    for solver in (Solver(), Solver("exact", time_limit_s=10), Solver("exact", time_limit_s=45)):
+    for solver in (Solver(), Solver("exact", time_limit_s=3), Solver("exact", time_limit_s=30)):
         seconds, placement = timed(lambda solver=solver: place(problem, 20, solver))  # type: ignore[misc]
         limit = solver.time_limit_s if solver.name == "exact" else 10
         note = f"for {placement.value:.5f}, gap {100 * (placement.upper_bound / placement.value - 1):.2f} %"

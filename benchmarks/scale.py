@@ -42,7 +42,7 @@ def run() -> Iterator[Figure]:
         large = Path(folder) / "large.inp"
         large.write_text(tiled(network("bwsn2")))
         for algorithm in ("importinp", "greedy"):
-            one, ten = (once(algorithm, 3, INP=path) for path in (network("bwsn2"), large))
+            one, ten = (once(algorithm, 5, INP=path) for path in (network("bwsn2"), large))
             for measure, unit, before, after in (
                 ("time", "s", one.seconds, ten.seconds),
                 ("memory added", "MB", one.added_megabytes, ten.added_megabytes),

@@ -44,7 +44,3 @@ def probability_bands() -> list[Band]:
         Band(0.01, 0.1, "#fdbb84", tr("1 to 10 %")),
         Band(0, 0.01, "#fee8c8", tr("1 % or less")),
     ]
-
-
-def colour_of(value: float, bands: list[Band], otherwise: str) -> str:
-    return next((band.colour for band in bands if band.low < value <= band.high), otherwise)

@@ -17,8 +17,6 @@ from . import styles
 from .layer_data import Column, LayerData, places
 from .network_layers import node_points
 
-_MANY_SOURCES, _MANY_NODES = 200, 1500  # beyond these, symbols are drawn small
-
 
 def node_column() -> Column:
     return Column("node_id", str, tr("Node"))
@@ -77,7 +75,7 @@ def sources_layer(network: Network, problem: Problem, scores: SourceScores) -> L
     ]
     ids = problem.table.source_ids
     rows = ((places(network, row[:1]), row) for row in zip(ids, *(values.tolist() for values in scores)))
-    style = partial(styles.sources, many=len(ids) > _MANY_SOURCES)
+    style = partial(styles.sources, count=len(ids))
     return LayerData("sources", tr("Sources"), "Point", columns, rows, style)
 
 
@@ -88,9 +86,7 @@ def coverage_layer(network: Network, problem: Problem, coverage: NodeCoverage) -
         Column("alarm_hours", float, tr("Time until that alarm (h)")),
     ]
     rows = zip(node_points(network), zip(network.node_ids, *(values.tolist() for values in coverage)))
-    style = partial(
-        styles.coverage, horizon_hours=problem.table.horizon_hours, many=len(network.node_ids) > _MANY_NODES
-    )
+    style = partial(styles.coverage, horizon_hours=problem.table.horizon_hours, count=len(network.node_ids))
     return LayerData("coverage", tr("Time until an alarm"), "Point", columns, rows, style)
 
 

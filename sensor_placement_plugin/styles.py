@@ -164,19 +164,18 @@ def sensors(layer: QgsVectorLayer) -> None:
     _label(layer, '"rank"', inside=True)
 
 
-def sources(layer: QgsVectorLayer, many: bool) -> None:
-    size = 1.6 if many else 4.0
+def _size_for(count: int, largest: float) -> float:
+    """The more points there are, the smaller each is drawn."""
+    return round(largest * min(max(2.4 * count**-0.28, 0.4), 1), 1)
+
+
+def sources(layer: QgsVectorLayer, count: int) -> None:
+    size = _size_for(count, 4.2)
     _rules(
         layer,
         [
-            (
-                tr("Never detected"),
-                '"detection" <= 1e-9',
-                _marker("triangle", palette.DANGER, size, width=0)
-                if many
-                else _marker("triangle", palette.DANGER, 6.6),
-            ),
-            *_banded("detection", palette.detection_bands(), "diamond", [size] * 4, 0 if many else 0.2),
+            (tr("Never detected"), '"detection" <= 1e-9', _marker("triangle", palette.DANGER, 1.2 * size, width=0)),
+            *_banded("detection", palette.detection_bands(), "diamond", [size] * 4, 0.2 if size > 2 else 0),
             (
                 tr("Idle: no water leaves"),
                 '"detection" IS NULL',
@@ -186,8 +185,8 @@ def sources(layer: QgsVectorLayer, many: bool) -> None:
     )
 
 
-def coverage(layer: QgsVectorLayer, horizon_hours: float, many: bool) -> None:
-    size = 1.2 if many else 2.0
+def coverage(layer: QgsVectorLayer, horizon_hours: float, count: int) -> None:
+    size = _size_for(count, 3.4)
     _rules(
         layer,
         [

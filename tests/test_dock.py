@@ -25,6 +25,7 @@ from qgis.core import QgsVectorLayer
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtWidgets import QFileDialog, QLabel, QPushButton
 
+import sensor_placement
 from sensor_placement.core.epanet import library
 from sensor_placement.sensor_placement_plugin import settings
 
@@ -109,6 +110,23 @@ def test_toolbox_runs_appear_and_two_can_be_compared(desk):
     assert len(desk.design.results.curve.series) == 2
     run("greedy", INP=EXAMPLE, P=0.5)
     assert "different settings" in desk.design.results.bound.text()
+
+
+def test_both_tabs_work_on_the_water_quality_simulation(desk):
+    desk.place(EXAMPLE, 3, hydraulics=2)
+    total = desk.total
+    desk.open_tab(1)
+    desk.pick(desk.alarm.table.cellWidget(0, 1))
+    terms = {"INP": EXAMPLE, "HYDRAULICS": 2, "SENSOR_IDS": " ".join(desk.sensors)}
+    expected = run("infersource", **terms, ALARM_IDS=desk.sensors[0])
+    assert top_bar(desk.alarm) == (expected["MOST_LIKELY"], expected["POSTERIOR"])
+    assert total == f"{run('evaluate', **terms)['OBJECTIVE']:.4f}"
+
+
+def test_without_scipy_the_plugin_says_so(desk, monkeypatch):
+    monkeypatch.setattr(sensor_placement, "find_spec", lambda name: None)
+    sensor_placement.classFactory(desk).initGui()
+    assert "python3-scipy" in desk.bar.currentItem().text()
 
 
 def test_installed_sensors_come_from_a_layer(desk, project):

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import plain
 import pytest
 from helpers import (
@@ -20,6 +21,7 @@ from helpers import (
     shared,
     table,
 )
+from scipy import stats
 
 from sensor_placement.core import (
     Evidence,
@@ -32,6 +34,7 @@ from sensor_placement.core import (
     outlook,
     read_network,
 )
+from sensor_placement.core.incident.likelihood import DRIFT
 
 SENSORS = ("20", "33", "40", "54", "67", "74")
 
@@ -102,8 +105,19 @@ def test_sources_that_cannot_be_told_apart_are_a_group(race):
     assert "one of R, S" in diagnosis.in_words
 
 
-def test_the_gap_between_alarms_counts_and_gives_the_start(race):
-    assert posterior(race, {"A": 11, "B": 13})["R"] > 0.95 < posterior(race, {"A": 11, "B": 19})["S"]
+@pytest.mark.parametrize("gap", [0, 2, 4, 8, 15])
+def test_the_gap_between_alarms_counts_as_a_plain_integral_says(race, gap):
+    starts = np.arange(11 - 48 * 1.4, 11 + gap + 1, 0.002)
+
+    def density(alarm, travel):
+        error = stats.logistic(scale=(0.25 + 0.2 * travel) * 3**0.5 / math.pi)
+        return (1 - DRIFT) * error.pdf(alarm - starts - travel) + DRIFT / 48
+
+    near, far = ((density(11, 1) * density(11 + gap, travel)).sum() for travel in (3, 9))
+    assert posterior(race, {"A": 11, "B": 11 + gap})["R"] == pytest.approx(near / (near + far), abs=0.01)
+
+
+def test_alarm_times_give_the_start(race):
     early, middle, late = infer(race, Evidence(["A", "B"], {"A": 11, "B": 13})).start_hours
     assert early < middle < late and middle == pytest.approx(10, abs=0.1)
 

@@ -103,10 +103,7 @@ def dock() -> None:
     CANVAS.setExtent(extent)
     picture("alarm")
     QgsApplication.setUITheme("Night Mapping")
-    picture("alarm-dark", panel)
-    panel.tabs.setCurrentIndex(0)
-    settle()
-    picture("design-dark", panel)
+    picture("dark", panel)
 
 
 def tour() -> None:

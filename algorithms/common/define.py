@@ -9,9 +9,7 @@ from qgis import core
 from qgis.core import QgsProcessing
 
 Parameter = Any
-ANY, POINTS, LINES, SHAPES = (
-    getattr(QgsProcessing.SourceType, f"TypeVector{name}") for name in ("", "Point", "Line", "AnyGeometry")
-)
+ANY, POINTS, LINES = (getattr(QgsProcessing.SourceType, f"TypeVector{name}") for name in ("", "Point", "Line"))
 _ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
 
 

@@ -18,7 +18,7 @@ from ..progress import Progress
 from .evidence import Evidence
 
 SAMPLE_PROBABILITY = 0.99  # that a sample of contaminated water is positive
-DRIFT = 0.05
+DRIFT = 0.2  # set so that the 90 % set of simulated incidents holds about 90 %; see docs/benchmarks.md
 _LOGISTIC_SCALE = 3**0.5 / np.pi  # for a standard deviation of 1
 _ANCHORS = 3
 _AROUND_ANCHOR = np.array([-8, -5.5, -4, -3, -2.2, -1.4, -0.7, 0, 0.7, 1.4, 2.2, 3, 4, 5.5, 8])
