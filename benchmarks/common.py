@@ -7,6 +7,7 @@ import statistics
 import time
 import warnings
 from functools import cache
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Callable, NamedTuple, TypeVar
 
@@ -35,6 +36,12 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
         result = work()
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds), result
+
+
+def side_by_side(one: Callable[[], Any], other: Callable[[], Any], repeats: int = 5) -> tuple[Any, Any]:
+    """The fastest run of each, in turns, so that a busy machine slows both alike. A result starts with its time."""
+    ones, others = zip(*((one(), other()) for _ in range(repeats)))
+    return min(ones, key=itemgetter(0)), min(others, key=itemgetter(0))
 
 
 def memory_megabytes(key: str) -> float:

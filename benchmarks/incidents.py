@@ -16,7 +16,7 @@ from ..core.epanet.quality import Ensemble, Injection
 from ..core.progress import SILENT
 from .common import Figure, network
 
-INCIDENTS, SENSORS, P, SEED = 300, 10, 0.95, 2018
+INCIDENTS, SENSORS, P, SEED = 500, 10, 0.95, 2018
 Incident = tuple[str, dict[str, float], float]  # the source, the alarms with their hours, and the present
 
 

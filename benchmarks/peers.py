@@ -14,26 +14,25 @@ from typing import Any
 
 from ..core import Problem, Scenarios, Weights, build_table, place, read_network, write_chama
 from ..sensor_placement_plugin import settings
-from .common import ROOT, Figure, network, run_algorithm, timed
+from .common import ROOT, Figure, network, run_algorithm, side_by_side, timed
 
 VENV = ROOT / ".build" / "peers"
 PACKAGES = ("wntr==1.5.0", "chama==0.3.0", "highspy", "pandas<3", "six")
 
 
 def peers(folder: str, *paths: Path) -> tuple[float, float]:
-    """The median time, without that of their imports, and the optimum."""
+    """The time, without that of their imports, and the optimum."""
     if not (VENV / "complete").exists():
         subprocess.run([sys.executable, "-m", "venv", VENV], check=True)
         subprocess.run([VENV / "bin" / "python", "-I", "-m", "pip", "install", "-qq", *PACKAGES], check=True)
         (VENV / "complete").touch()
     command = [VENV / "bin" / "python", "-I", Path(__file__).with_name("with_chama.py"), *paths]
-    runs = [json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1]) for _ in range(3)]
-    seconds, hours = sorted(runs)[1]
+    seconds, hours = json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1])
     return seconds, hours
 
 
 def afresh(**parameters: object) -> dict[str, Any]:
-    """Without saved runs. The median of several leaves out Python's imports, as the peers' time does."""
+    """Without saved runs. The fastest of several leaves out Python's imports, as the peers' time does."""
     shutil.rmtree(settings.cache_folder(), ignore_errors=True)
     return run_algorithm("exact", **parameters)
 
@@ -42,8 +41,11 @@ def same_table(name: str, path: Path, scenarios: Scenarios, folder: str) -> Figu
     table = build_table(read_network(path), scenarios)
     files = [Path(folder) / f"{stem}.csv" for stem in ("impacts", "scenarios", "sensors")]
     write_chama(table, *files)
-    theirs, their_hours = peers(folder, *files)
-    ours, placement = timed(lambda: place(Problem(table, Weights(0, 0, 1, 0), 1), 5, "exact"), 3)
+    (theirs, their_hours), (ours, placement) = side_by_side(
+        lambda: peers(folder, *files),
+        lambda: timed(lambda: place(Problem(table, Weights(0, 0, 1, 0), 1), 5, "exact")),
+        3,
+    )
     hours = placement.scores.mean_hours
     measured = (
         f"{ours:.2f} s for {hours:.5f} h; Chama {theirs:.2f} s for {their_hours:.5f} h; {theirs / ours:.0f} times"
@@ -54,9 +56,10 @@ def same_table(name: str, path: Path, scenarios: Scenarios, folder: str) -> Figu
 
 def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        theirs, _ = peers(folder, network("net3"))
         terms = {"HYDRAULICS": 2, "SOURCE_SET": 2, "START_HOURS": "0", "P": 1, "W_DETECTION": 0, "W_IMPACT": 0}
-        ours, found = timed(lambda: afresh(INP=network("net3"), **terms), 5)
+        (theirs, _), (ours, found) = side_by_side(
+            lambda: peers(folder, network("net3")), lambda: timed(lambda: afresh(INP=network("net3"), **terms))
+        )
         measured = f"{ours:.2f} s; WNTR and Chama {theirs:.2f} s; {theirs / ours:.1f} times"
         met = found["PROVEN"] and theirs >= 5 * ours
         yield Figure("Net3, from file to proven optimum", measured, "at least 5 times", met)

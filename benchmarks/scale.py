@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from ..core.epanet.inp_file import parse
-from .common import Figure, network
+from .common import Figure, network, side_by_side
 from .once import once
 
 COPIES, MOST = 10, 12
@@ -42,7 +43,9 @@ def run() -> Iterator[Figure]:
         large = Path(folder) / "large.inp"
         large.write_text(tiled(network("bwsn2")))
         for algorithm in ("importinp", "greedy"):
-            one, ten = (once(algorithm, 5, INP=path) for path in (network("bwsn2"), large))
+            one, ten = side_by_side(
+                partial(once, algorithm, 1, INP=network("bwsn2")), partial(once, algorithm, 1, INP=large)
+            )
             for measure, unit, before, after in (
                 ("time", "s", one.seconds, ten.seconds),
                 ("memory added", "MB", one.added_megabytes, ten.added_megabytes),

@@ -98,7 +98,7 @@ def _simulate(
             cores=cores,
         )
     )
-    size = int(np.clip(_BATCH_SECONDS / each_s, 1, 1 + len(missing) // (8 * cores)))
+    size = int(np.clip(_BATCH_SECONDS / each_s, 1, 1 + len(missing) // (16 * cores)))
     batches = [missing[start : start + size] for start in range(0, len(missing), size)]
     settings = scenarios.start_hours[-1], scenarios.horizon_hours, scenarios.threshold, scenarios.injection_hours
     with ExitStack() as stack:
