@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
+from statistics import mean
 
 from ..core.epanet.inp_file import parse
-from .common import Figure, network, side_by_side
+from .common import Figure, network
 from .once import once
 
 COPIES, MOST = 10, 12
@@ -43,12 +43,10 @@ def run() -> Iterator[Figure]:
         large = Path(folder) / "large.inp"
         large.write_text(tiled(network("bwsn2")))
         for algorithm in ("importinp", "greedy"):
-            one, ten = side_by_side(
-                partial(once, algorithm, 1, INP=network("bwsn2")), partial(once, algorithm, 1, INP=large)
-            )
-            for measure, unit, before, after in (
-                ("time", "s", one.seconds, ten.seconds),
-                ("memory added", "MB", one.added_megabytes, ten.added_megabytes),
-            ):
+            # In turns, and by the mean: a short run finds a quiet moment on the machine more easily than a long one.
+            costs = [once(algorithm, 1, INP=path) for path in ([network("bwsn2")] * 4 + [large]) * 3]
+            one, ten = [cost for turn, cost in enumerate(costs) if turn % 5 < 4], costs[4::5]
+            for measure, unit, field in (("time", "s", "seconds"), ("memory added", "MB", "added_megabytes")):
+                before, after = (mean(getattr(cost, field) for cost in runs) for runs in (one, ten))
                 measured = f"{before:.3g} {unit} → {after:.3g} {unit} = {after / before:.1f} times"
                 yield Figure(f"{algorithm}, {measure}", measured, f"at most {MOST} times", after <= MOST * before)

@@ -16,7 +16,7 @@ import wntr
 from helpers import EXAMPLE, FORK, NET3, ROOT, WNTR_NETWORKS, refusal, run
 
 from sensor_placement.core import InputError, read_network
-from sensor_placement.core.epanet import library
+from sensor_placement.core.epanet import library, ordering
 
 
 @pytest.mark.parametrize("path", [NET3, str(WNTR_NETWORKS / "ky4.inp"), EXAMPLE], ids=["GPM", "GPM-power", "LPS"])
@@ -36,6 +36,16 @@ def test_a_wntr_model_gives_what_its_file_gives():
     from_model, from_file = read_network(wntr.network.WaterNetworkModel(EXAMPLE)), read_network(EXAMPLE)
     assert from_model.node_ids == from_file.node_ids
     assert from_model.states.flow_m3s == pytest.approx(from_file.states.flow_m3s, abs=1e-6)
+
+
+def test_the_order_of_a_large_models_lines_changes_nothing(monkeypatch, write):
+    plain = read_network(NET3)
+    monkeypatch.setattr(ordering, "LARGE_JUNCTIONS", 0)
+    ordered = read_network(NET3)
+    links = [ordered.link_ids.index(name) for name in plain.link_ids]
+    assert links != sorted(links) and ordered.fingerprint == plain.fingerprint
+    assert ordered.states.flow_m3s[:, links] == pytest.approx(plain.states.flow_m3s, abs=1e-5)
+    assert "line 10: undefined node Z" in refusal("importinp", INP=write(FORK.replace("3 A C", "3 A Z")))
 
 
 def test_an_instant_stops_the_simulation_there():

@@ -19,7 +19,7 @@ from ..network import LinkKind, Network, States
 from ..progress import SILENT, Progress
 from ..text import some, tr
 from ..units import FLOW_UNITS, FlowUnit
-from . import library, messages
+from . import library, messages, ordering
 from . import project as en
 from .coordinates import with_map
 from .inp_file import Aliases, parse
@@ -69,8 +69,12 @@ def simulate(text: str, name: str, until_hours: float | None = None, progress: P
     progress.step(0.1)
     tidy(inp, library.version())
     progress.step(0.15)
-    model = inp.model()
-    aliases = Aliases(model)
+    model = solved = inp.model()
+    if until_hours != 0 and len(inp.sections["JUNCTIONS"]) >= ordering.LARGE_JUNCTIONS:
+        progress.check()
+        ordering.order_by_neighbourhood(inp)
+        solved = inp.model()
+    aliases = Aliases(solved)
     changing = any(inp.sections[section] for section in ("PATTERNS", "TANKS", "CONTROLS", "RULES"))
     try:
         with en.opened(aliases.text) as project:

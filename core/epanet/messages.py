@@ -40,7 +40,7 @@ def _line_of(code: int, cause: str, echo: str, inp: InpFile) -> int:
         return next((n for n, words in inp.lines(*_ABOUT[code]) if cause.endswith(" " + unquoted(words[0]))), 0)
     sections = [section for section in ENGINE_SECTIONS if f"[{section}]" in cause] or list(ENGINE_SECTIONS)
     found = [number for number, words in inp.lines(*sections) if " ".join(map(unquoted, words)) == echo]
-    return found[-1 if code == _DUPLICATE else 0] if found else 0
+    return (max if code == _DUPLICATE else min)(found, default=0)
 
 
 def run_warnings(report: str) -> list[str]:

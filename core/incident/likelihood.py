@@ -73,7 +73,8 @@ def fit(problem: Problem, evidence: Evidence, progress: Progress) -> Fit:
     reach = np.zeros((len(table.source_ids), len(seen.node)))
     np.add.at(reach, (source, reading), table.row_probability[row])
     reach /= np.maximum(np.bincount(table.row_source, table.row_probability, len(reach)), 1e-300)[:, None]
-    drift = DRIFT * timed * reach
+    # An injection that lasts waits for the flows to turn, so it arrives more often than that share says.
+    drift = DRIFT * timed * np.cbrt(reach)
     unreached = _chance(seen, np.arange(len(seen.node)), drift * seen.positive, drift / table.horizon_hours, problem)
     # Each row starts as if it reached nothing, and its entries put that right. Zeros are counted apart.
     log_unreached, impossible = np.log(np.where(unreached > 0, unreached, 1)), unreached == 0
