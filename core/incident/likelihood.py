@@ -18,7 +18,7 @@ from ..progress import Progress
 from .evidence import Evidence
 
 SAMPLE_PROBABILITY = 0.99  # that a sample of contaminated water is positive
-DRIFT = 0.2  # set so that the 90 % set of simulated incidents holds about 90 %; see docs/benchmarks.md
+DRIFT = 0.2  # set by simulated incidents; see docs/benchmarks.md
 _LOGISTIC_SCALE = 3**0.5 / np.pi  # for a standard deviation of 1
 _ANCHORS = 3
 _AROUND_ANCHOR = np.array([-8, -5.5, -4, -3, -2.2, -1.4, -0.7, 0, 0.7, 1.4, 2.2, 3, 4, 5.5, 8])
@@ -73,8 +73,7 @@ def fit(problem: Problem, evidence: Evidence, progress: Progress) -> Fit:
     reach = np.zeros((len(table.source_ids), len(seen.node)))
     np.add.at(reach, (source, reading), table.row_probability[row])
     reach /= np.maximum(np.bincount(table.row_source, table.row_probability, len(reach)), 1e-300)[:, None]
-    # An injection that lasts waits for the flows to turn, so it arrives more often than that share says.
-    drift = DRIFT * timed * np.cbrt(reach)
+    drift = DRIFT * timed * reach
     unreached = _chance(seen, np.arange(len(seen.node)), drift * seen.positive, drift / table.horizon_hours, problem)
     # Each row starts as if it reached nothing, and its entries put that right. Zeros are counted apart.
     log_unreached, impossible = np.log(np.where(unreached > 0, unreached, 1)), unreached == 0
