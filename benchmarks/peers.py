@@ -26,7 +26,7 @@ def peers(folder: str, *paths: Path) -> tuple[float, float]:
         subprocess.run([sys.executable, "-m", "venv", VENV], check=True)
         subprocess.run([VENV / "bin" / "python", "-I", "-m", "pip", "install", "-qq", *PACKAGES], check=True)
         (VENV / "complete").touch()
-    command = [VENV / "bin" / "python", "-I", Path(__file__).with_name("with_chama.py"), *paths]
+    command: list[str | Path] = [VENV / "bin" / "python", "-I", Path(__file__).with_name("with_chama.py"), *paths]
     seconds, hours = json.loads(subprocess.check_output(command, cwd=folder).splitlines()[-1])
     return seconds, hours
 
