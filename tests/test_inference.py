@@ -148,6 +148,18 @@ def test_the_outlook_gives_the_area_by_now_and_the_most_telling_sample(race):
     assert best.node_id in "RSXY" and best.bits == pytest.approx(entropy(0.495) - entropy(0.99) / 2)
 
 
+def test_an_alarm_that_few_states_explain_is_neither_called_false_nor_left_out_of_the_area():
+    problem = Problem(build_table(read_network(EXAMPLE), Scenarios("states", "all")))
+    diagnosis = infer(problem, Evidence(["J30", "J45", "J60"], {"J30": 9}, now_hours=12, false_alarm=0.001))
+    assert not any("probably false" in warning for warning in diagnosis.warnings)
+    assert next(node.probability for node in outlook(diagnosis).affected if node.node_id == "J30") > 0.9
+
+
+def test_a_lone_alarm_that_silent_sensors_contradict_is_called_false(race):
+    diagnosis = infer(race, Evidence(["X", "Y", "A", "B"], ["X"], samples=[Sample("R", False)], false_alarm=0.2))
+    assert any("probably false" in warning for warning in diagnosis.warnings)
+
+
 def test_what_no_source_explains_says_what_to_try(write):
     terms = {"INP": write(fork_with_ids()), "SENSOR_IDS": "B C", "ALARM_IDS": "B", "SOURCE_IDS": "C"}
     message = refusal("infersource", **terms)

@@ -42,6 +42,7 @@ class Fit(NamedTuple):
 
     log_likelihood: np.ndarray
     farthest_hours: np.ndarray  # the travel time to the farthest positive reading reached; -1 if there is none
+    all_false: np.ndarray  # the chance that every positive reading is false, where the row reaches none; else 0
     start_hours: np.ndarray  # × START_QUANTILES; NaN without times
     misfit: np.ndarray  # the largest disagreement of two alarm times, in standard deviations
 
@@ -82,11 +83,14 @@ def fit(problem: Problem, evidence: Evidence, progress: Progress) -> Fit:
     log[ruled_out] = -np.inf
     farthest = np.full(table.rows, -1.0)
     np.maximum.at(farthest, row, np.where(seen.positive[reading], hours, -1))
+    falsely = _chance(seen, np.flatnonzero(seen.positive), 0.0, 0.0, problem)
+    all_false = (falsely / np.maximum(unreached[:, seen.positive], 1e-300)).prod(axis=1)[table.row_source]
+    all_false[farthest >= 0] = 0
     start, misfit = np.full((table.rows, len(START_QUANTILES)), np.nan), np.zeros(table.rows)
     with np.errstate(divide="ignore"):
         if not timed:
             log += np.bincount(row, np.log(_chance(seen, reading, 1.0, 0.0, problem)), table.rows)
-            return Fit(log, farthest, start, misfit)
+            return Fit(log, farthest, all_false, start, misfit)
         possible = np.flatnonzero(~ruled_out)
         for first in range(0, len(possible), _BLOCK_ROWS):
             progress.step(first / len(possible))
@@ -96,7 +100,7 @@ def fit(problem: Problem, evidence: Evidence, progress: Progress) -> Fit:
             entries = np.searchsorted(rows, row[own]), reading[own], hours[own], drift[source[own], reading[own]]
             gain, start[rows], misfit[rows] = _over_starts(problem, evidence, seen, len(rows), *entries)
             log[rows] += gain
-    return Fit(log, farthest, start, misfit)
+    return Fit(log, farthest, all_false, start, misfit)
 
 
 def _arrivals(problem: Problem, seen: Readings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

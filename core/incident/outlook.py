@@ -75,9 +75,18 @@ def outlook(diagnosis: Diagnosis, sample_sites: int = 3, *, progress: Progress =
     return Outlook(affected, tuple(SampleSite(table.node_ids[site], *values) for site, *values in sites))
 
 
+def _on_reaching_rows(diagnosis: Diagnosis) -> np.ndarray:
+    """The posterior by row. What a row owes only to changing flows goes to the source's rows that do reach an alarm."""
+    posterior, fit, source = diagnosis.row_posterior, diagnosis.fit, diagnosis.problem.table.row_source
+    reaching = posterior * (fit.farthest_hours >= 0)
+    held = np.bincount(source, reaching)[source]
+    drifting = (posterior - reaching) * (1 - fit.all_false) * (held > 0)
+    return posterior - drifting + reaching / np.maximum(held, 1e-300) * np.bincount(source, drifting)[source]
+
+
 def _likely_rows(diagnosis: Diagnosis) -> tuple[np.ndarray, np.ndarray]:
     """Rows and their weights. Where the possible ones are too many, evenly spaced draws stand for them."""
-    posterior = diagnosis.row_posterior
+    posterior = _on_reaching_rows(diagnosis)
     rows = np.flatnonzero(posterior > 1e-12)
     lengths = np.diff(diagnosis.problem.table.row_start)[rows]
     if lengths.sum() <= _MAX_ENTRIES:

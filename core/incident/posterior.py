@@ -133,7 +133,7 @@ def _warnings(problem: Problem, evidence: Evidence, found: Fit, rows: np.ndarray
     warnings = []
     if not evidence.positive_ids:
         warnings.append(tr("Nothing is alarming. These are the sources most likely to go unnoticed."))
-    elif (false := rows[found.farthest_hours < 0].sum()) > 0.5 and evidence.false_alarm:
+    elif (false := rows @ found.all_false) > 0.5 and evidence.false_alarm:
         warnings.append(
             tr(
                 "The alarms are probably false ({chance}): the silent sensors speak against every source that reaches "
