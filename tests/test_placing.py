@@ -83,7 +83,8 @@ def test_a_geopackage_keeps_styles_labels_and_aliases(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["gpkg", "shp"])
-def test_results_are_loaded_styled_and_with_the_sensors_on_top(suffix, tmp_path, project):
+def test_results_are_loaded_styled_and_with_the_sensors_on_top(suffix, tmp_path, project, monkeypatch):
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)  # there is no layer panel
     outputs = {name: str(tmp_path / f"{name}.{suffix}") for name in ("OUTPUT", "OUTPUT_SOURCES", "OUTPUT_PIPES")}
     processing.runAndLoadResults("sensorplacement:greedy", {"INP": EXAMPLE, **outputs})
     layers = [node.layer() for node in project.layerTreeRoot().findLayers()]
