@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import wntr
 from helpers import EXAMPLE, FORK, NET3, ROOT, WNTR_NETWORKS, refusal, run
+from scipy import sparse
 
 from sensor_placement.core import InputError, read_network
 from sensor_placement.core.epanet import library, ordering
@@ -46,6 +47,12 @@ def test_the_order_of_a_large_models_lines_changes_nothing(monkeypatch, write):
     assert links != sorted(links) and ordered.fingerprint == plain.fingerprint
     assert ordered.states.flow_m3s[:, links] == pytest.approx(plain.states.flow_m3s, abs=1e-5)
     assert "line 10: undefined node Z" in refusal("importinp", INP=write(FORK.replace("3 A C", "3 A Z")))
+
+
+def test_the_order_takes_small_branches_first_and_what_it_cannot_reach_last():
+    starts, ends = [0, 1, 1, 2, 5, 4, 7], [1, 2, 4, 3, 0, 2, 6]  # 4 to 2 closes a loop; 6 and 7 are apart
+    links = sparse.csr_matrix((np.ones(7), (starts, ends)), (8, 8))
+    assert np.argsort(ordering.branch_ranks(links), kind="stable").tolist() == [0, 5, 1, 4, 2, 3, 6, 7]
 
 
 def test_an_instant_stops_the_simulation_there():

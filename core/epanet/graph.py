@@ -9,18 +9,20 @@ from scipy.sparse.csgraph import connected_components
 from .inp_file import LINK_SECTIONS, NODE_SECTIONS, InpFile, unquoted
 
 
-def link_graph(inp: InpFile) -> tuple[np.ndarray, sparse.csr_matrix]:
-    """The ends of each link (links × 2), and the links as a matrix of nodes × nodes."""
-    place = {words[0]: number for number, (_, words) in enumerate(inp.lines(*NODE_SECTIONS))}
-    size = max(place.values()) + 1
-    # An undefined node is left for the engine to report.
-    names = (name for _, words in inp.lines(*LINK_SECTIONS) for name in words[1:3])
-    ends = np.array([place.get(name, 0) for name in names], dtype=int).reshape(-1, 2)
-    return ends, sparse.csr_matrix((np.ones(len(ends)), tuple(ends.T)), (size, size))
+class LinkGraph:
+    """`ends` are those of each link (links × 2), and `matrix` holds the links as nodes × nodes."""
 
+    def __init__(self, inp: InpFile) -> None:
+        self._junctions = inp.sections["JUNCTIONS"]
+        place = {words[0]: number for number, (_, words) in enumerate(inp.lines(*NODE_SECTIONS))}
+        size = max(place.values()) + 1
+        # An undefined node is left for the engine to report.
+        names = (name for _, words in inp.lines(*LINK_SECTIONS) for name in words[1:3])
+        self.ends = np.array([place.get(name, 0) for name in names], dtype=int).reshape(-1, 2)
+        self.matrix = sparse.csr_matrix((np.ones(len(self.ends)), tuple(self.ends.T)), (size, size))
 
-def unfed(inp: InpFile) -> list[str]:
-    """The ids of the junctions that no chain of links, open or closed, joins to a reservoir or a tank."""
-    junctions = inp.sections["JUNCTIONS"]
-    _, part = connected_components(link_graph(inp)[1], directed=False)
-    return [unquoted(junctions[node][1][0]) for node in np.flatnonzero(~np.isin(part, part[len(junctions) :]))]
+    def unfed(self) -> list[str]:
+        """The ids of the junctions that no chain of links, open or closed, joins to a reservoir or a tank."""
+        _, part = connected_components(self.matrix, directed=False)
+        nodes = np.flatnonzero(~np.isin(part, part[len(self._junctions) :]))
+        return [unquoted(self._junctions[node][1][0]) for node in nodes]

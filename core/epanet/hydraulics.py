@@ -25,6 +25,7 @@ from ..units import FlowUnit
 from . import fallback, library, messages, ordering
 from . import project as en
 from .coordinates import with_map
+from .graph import LinkGraph
 from .inp_file import Aliases, parse
 from .solver import solve
 from .tidy import tidy
@@ -89,9 +90,10 @@ def simulate(text: str, name: str, until_hours: float | None = None, progress: P
     doubts = [] if library.is_23() else fallback.check(inp)
     progress.step(0.15)
     model = solved = inp.model()
+    graph = LinkGraph(inp)
     if until_hours != 0 and len(inp.sections["JUNCTIONS"]) >= ordering.LARGE_JUNCTIONS:
         progress.check()
-        solved = ordering.by_neighbourhood(inp, model)
+        solved = ordering.by_neighbourhood(inp, model, graph)
     aliases = Aliases(solved)
     changing = any(inp.sections[section] for section in ("PATTERNS", "TANKS", "CONTROLS", "RULES"))
     try:
@@ -105,7 +107,7 @@ def simulate(text: str, name: str, until_hours: float | None = None, progress: P
         raise messages.explain(error, inp, aliases) from None
     progress.step(0.95)
     network = replace(network, model=model, run_warnings=tuple(messages.run_warnings(report)))
-    network = network.warned(*inp.warnings, *doubts, *messages.island_warnings(inp))
+    network = network.warned(*inp.warnings, *doubts, *messages.island_warnings(graph))
     return with_map(network.in_id_order(), inp)
 
 

@@ -7,7 +7,7 @@ import re
 from ..errors import InputError
 from ..text import some, tr
 from . import fallback, library
-from .graph import unfed
+from .graph import LinkGraph
 from .inp_file import ENGINE_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, Aliases, InpFile, unquoted
 from .project import EngineError
 
@@ -35,16 +35,16 @@ def explain(error: EngineError, inp: InpFile, aliases: Aliases) -> InputError:
     problems = list(dict.fromkeys(problems)) or [f"{inp.name}: {error.message}."]
     if error.code != _UNSOLVABLE or re.search(r"Error 2\d\d:", error.report):  # 2.3 gives its checks that code too
         remedy = tr("Correct the model and run again.")
-    elif islands := island_warnings(inp):
+    elif islands := island_warnings(LinkGraph(inp)):
         return InputError(f"{inp.name}: {islands[0]}")
     else:
         remedy = tr("Look for parts of the network that only a valve feeds, and for extreme pipe sizes.")
     return InputError("\n".join([*problems[:5], remedy]))
 
 
-def island_warnings(inp: InpFile) -> list[str]:
+def island_warnings(graph: LinkGraph) -> list[str]:
     """A sentence on the junctions that nothing feeds, if there are any. The engine fails on most such models."""
-    if not (nodes := unfed(inp)):
+    if not (nodes := graph.unfed()):
         return []
     return [
         tr(
