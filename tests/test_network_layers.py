@@ -1,5 +1,8 @@
 """`importinp`, and running on the layers that it makes."""
 
+import base64
+
+import numpy as np
 import processing
 import pytest
 from helpers import (
@@ -47,8 +50,10 @@ def test_layers_give_what_the_file_gives(kind, tmp_path):
 
 def test_a_temporary_layer_of_several_batches_is_whole():
     path = str(WNTR_NETWORKS / "ky4.inp")
-    link_ids = [feature["link_id"] for feature in run("importinp", INP=path)["LINKS"].getFeatures()]
-    assert len(link_ids) > 1000 and link_ids == list(read_network(path).link_ids)
+    links, network = list(run("importinp", INP=path)["LINKS"].getFeatures()), read_network(path)
+    assert len(links) > 1024 and [link["link_id"] for link in links] == list(network.link_ids)
+    flows = [np.frombuffer(base64.b64decode(link["states"]), "<f4") for link in links]
+    assert np.array_equal(flows, network.states.flow_m3s.T)
 
 
 @pytest.mark.parametrize("kind", ["shp", "csv", "tab", "xlsx"])

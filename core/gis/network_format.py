@@ -10,6 +10,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,9 @@ def link_rows(network: Network) -> Iterator[tuple[object, ...]]:
 
 
 def _encode(values: np.ndarray) -> Iterator[str]:
-    return (base64.b64encode(series.tobytes()).decode() for series in np.ascontiguousarray(values.T, "<f4"))
+    for first in range(0, values.shape[1], 1024):
+        for series in np.ascontiguousarray(values[:, first : first + 1024].T, "<f4"):
+            yield base64.b64encode(series.tobytes()).decode()
 
 
 def _on_first(network: Network, count: int, **more: object) -> list[str | None]:
@@ -86,7 +89,8 @@ def _content(network: Network) -> str:
     digest = hashlib.sha256("\n".join(network.node_ids).encode())
     for values in (network.link_kinds, network.link_start, network.link_end, network.length_m, network.diameter_m):
         digest.update(values[order].astype("<f4").tobytes())
-    for values in (network.node_kinds, network.states.flow_m3s.take(order, axis=1), network.states.demand_m3s):
+    flows = (flow[order] for flow in network.states.flow_m3s)  # state by state, to copy little
+    for values in chain([network.node_kinds], flows, network.states.demand_m3s):
         digest.update(np.ascontiguousarray(values, "<f4").tobytes())
     return digest.hexdigest()
 
