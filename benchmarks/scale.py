@@ -12,6 +12,7 @@ from .common import Figure, network
 from .once import once
 
 COPIES, MOST = 10, 12
+TURNS = 8  # a large run's time varies by a tenth, and the import's ratio is near its limit
 # Which words of a line name a node or a link. The other sections are shared by the copies.
 _NAMED = {
     "JUNCTIONS": [0], "RESERVOIRS": [0], "TANKS": [0], "PIPES": [0, 1, 2], "PUMPS": [0, 1, 2], "VALVES": [0, 1, 2],
@@ -44,7 +45,7 @@ def run() -> Iterator[Figure]:
         large.write_text(tiled(network("bwsn2")))
         for algorithm in ("importinp", "greedy"):
             # In turns, and by the mean: a short run finds a quiet moment on the machine more easily than a long one.
-            costs = [once(algorithm, 1, INP=path) for path in ([network("bwsn2")] * 4 + [large]) * 3]
+            costs = [once(algorithm, 1, INP=path) for path in ([network("bwsn2")] * 4 + [large]) * TURNS]
             one, ten = [cost for turn, cost in enumerate(costs) if turn % 5 < 4], costs[4::5]
             for measure, unit, field in (("time", "s", "seconds"), ("memory added", "MB", "added_megabytes")):
                 before, after = (mean(getattr(cost, field) for cost in runs) for runs in (one, ten))
