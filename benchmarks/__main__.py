@@ -35,7 +35,11 @@ def main(names: list[str]) -> bool:
         print(names[0], flush=True)
         return measure(names[0])
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}", flush=True)
-    return not sum(subprocess.run([sys.executable, "-m", __package__, name]).returncode != 0 for name in names)
+    codes = {name: subprocess.run([sys.executable, "-m", __package__, name]).returncode for name in names}
+    for name, code in codes.items():
+        if code:
+            print(f"{name} failed with exit code {code}", flush=True)
+    return not any(codes.values())
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import Callable
 
 from qgis.core import QgsPointXY, QgsProject
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtCore import QCoreApplication, Qt
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, Qt
 from qgis.PyQt.QtTest import QTest
 
 from ..core.placement import SOLVERS
@@ -62,6 +62,15 @@ def opened(sources: int) -> tuple[Dock, list[str]]:
     return dock, list(dock.session.runs[0].placement.sensor_ids)
 
 
+def close(dock: Dock) -> None:
+    """As the plugin's `unload` does. A widget that outlives the application crashes Python at its exit."""
+    dock.shut_down()
+    QgsProject.instance().clear()
+    for widget in (dock, dock.view.canvas):
+        widget.deleteLater()
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
 def run() -> Iterator[Figure]:
     """The Alarm tab takes every node for a suspect, whatever the design's sources, and is timed once it is prepared."""
     for sources, label, most in ((0, "Facilities as sources", 0.1), (2, "Every node a source", 1)):
@@ -72,5 +81,4 @@ def run() -> Iterator[Figure]:
             dock.open_tab("alarm")
             dock.alarm.click_button.click()
             yield within("An alarm: the verdict", slowest_click(dock, sensors[:10], lambda d: d.alarm.shown), most)
-        dock.shut_down()
-        QgsProject.instance().clear()
+        close(dock)
