@@ -55,9 +55,10 @@ class MapView:
         if is_new := drawn != self._drawn:
             only = [data.kind for data in contents]
         self._drawn, self._unplaced = drawn, None if ground.crs.isValid() else largest_coordinates(network)
-        self.own.note_looks()
-        if only is not None:
-            self.clear(("pipes", *only))
+        if only is None:
+            self.own.note_looks()
+        else:
+            self.clear(("pipes", *only))  # which notes them too
         if is_new and set(self._project.mapLayers().values()) <= set(self.layers().values()):
             self._give_project_a_system(ground.crs)
         crs = ground.crs if ground.crs.isValid() else self._stand_in()
