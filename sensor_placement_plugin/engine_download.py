@@ -9,13 +9,12 @@ import html
 import re
 import subprocess  # nosec B404
 import sys
-import threading
 from pathlib import Path
 from typing import Callable
 from urllib.parse import urljoin
 
 from qgis.core import QgsBlockingNetworkRequest, QgsFeedback
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QEventLoop, QTimer, QUrl
 from qgis.PyQt.QtNetwork import QNetworkRequest
 
 from ..core.epanet import library
@@ -27,7 +26,10 @@ _ASK_PIP = "from pip._internal.commands import create_command as c; print(c('dow
 
 
 def install(folder: Path, cancelled: Callable[[], bool] = lambda: False) -> None:
-    """Adds EPANET 2.3 to `folder`, or 2.2 on a computer that cannot load 2.3. Raises `DownloadError`."""
+    """Adds EPANET 2.3 to `folder`, or 2.2 on a computer that cannot load 2.3. Raises `DownloadError`.
+
+    Call it off the GUI thread, or a request cannot be cancelled.
+    """
     index = _index()
     for wheel, (_, _, files) in zip(WHEELS, library.SOURCES):
         if library.system() in files:
@@ -59,20 +61,14 @@ def _address(wheel: Wheel, index: str, cancelled: Callable[[], bool]) -> str:
 
 
 def _get(address: str, cancelled: Callable[[], bool]) -> bytes:
-    request, feedback, done = QgsBlockingNetworkRequest(), QgsFeedback(), threading.Event()
-
-    def watch() -> None:
-        while not done.wait(0.1):
-            if cancelled():
-                feedback.cancel()
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    watcher.start()
-    try:
-        error = request.get(QNetworkRequest(QUrl(address)), True, feedback)
-    finally:
-        done.set()
-        watcher.join()
+    # The request runs an event loop on this thread, and the timer cancels from within it. From another thread a cancel
+    # arrives as two events, and if QGIS deletes the reply between them, the request never returns.
+    request, feedback, timer = QgsBlockingNetworkRequest(), QgsFeedback(), QTimer()
+    QEventLoop()  # gives a thread of Python's the event dispatcher that a timer needs
+    timer.timeout.connect(lambda: feedback.cancel() if cancelled() else None)
+    timer.start(100)
+    error = request.get(QNetworkRequest(QUrl(address)), True, feedback)
+    timer.stop()
     if cancelled():
         raise CancelledError
     if error != QgsBlockingNetworkRequest.ErrorCode.NoError:

@@ -83,9 +83,10 @@ def test_another_file_is_refused(spoilt, cause, package_index, tmp_path):
 
 def test_a_download_that_hangs_can_be_cancelled(package_index, tmp_path):
     released = threading.Event()
-    answered = []
+    answered, threads = [], set()
     package_index.answer = lambda _: answered.append(released.wait(20)) or (200, {}, b"")
     with pytest.raises(CancelledError):
-        install(tmp_path, lambda: bool(package_index.asked))
+        install(tmp_path, lambda: threads.add(threading.get_ident()) or bool(package_index.asked))
     assert not answered and not list(tmp_path.iterdir())
     released.set()
+    assert len(threads) == 1, "a cancel from another thread than the request's can leave it waiting for ever"
