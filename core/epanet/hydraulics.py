@@ -104,7 +104,7 @@ def simulate(text: str, name: str, until_hours: float | None = None, progress: P
             network = _network(project, aliases, unit, steps, changing)
             report = aliases.restore(project.close())
     except en.EngineError as error:
-        raise messages.explain(error, inp, aliases) from None
+        raise messages.explain(error, inp, graph, aliases) from None
     progress.step(0.95)
     network = replace(network, model=model, run_warnings=tuple(messages.run_warnings(report)))
     network = network.warned(*inp.warnings, *doubts, *messages.island_warnings(graph))

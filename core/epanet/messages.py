@@ -20,7 +20,7 @@ _ABOUT = {
 }  # fmt: skip
 
 
-def explain(error: EngineError, inp: InpFile, aliases: Aliases) -> InputError:
+def explain(error: EngineError, inp: InpFile, graph: LinkGraph, aliases: Aliases) -> InputError:
     """The engine's error with the lines of `inp` that caused it, and the remedy."""
     problems = []
     for code, cause, echo in _ERROR.findall(error.report + "\n"):
@@ -35,7 +35,7 @@ def explain(error: EngineError, inp: InpFile, aliases: Aliases) -> InputError:
     problems = list(dict.fromkeys(problems)) or [f"{inp.name}: {error.message}."]
     if error.code != _UNSOLVABLE or re.search(r"Error 2\d\d:", error.report):  # 2.3 gives its checks that code too
         remedy = tr("Correct the model and run again.")
-    elif islands := island_warnings(LinkGraph(inp)):
+    elif islands := island_warnings(graph):
         return InputError(f"{inp.name}: {islands[0]}")
     else:
         remedy = tr("Look for parts of the network that only a valve feeds, and for extreme pipe sizes.")
