@@ -8,10 +8,10 @@ from typing import Any
 
 from qgis.core import QgsProject
 
-from ..core.scenarios import chama
-from ..core.scenarios.store import save_table
-from ..core.scenarios.wst import write_impacts
-from ..core.text import tr
+from ..core.placement.scenarios import chama
+from ..core.placement.scenarios.store import save_table
+from ..core.placement.scenarios.wst import write_impacts
+from ..core.runtime.text import tr
 from .common import define, networks, scenarios
 from .common.base import EXCHANGE, Algorithm
 from .common.job import Job

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core import palette
-from ..core.gis.cells import join_ids
-from ..core.problem import Problem
-from ..core.progress import Progress
+from ..core.placement.scoring.problem import Problem
+from ..core.placement.studies import Alternative, along_lifetime, mean_p_design, probability_steps
+from ..core.report import palette
 from ..core.report.design import alternatives
 from ..core.report.figures import Curve, curve_figure
-from ..core.studies import Alternative, along_lifetime, mean_p_design, probability_steps
-from ..core.text import tr
-from ..sensor_placement_plugin.layer_data import Column, LayerData
+from ..core.runtime.progress import Progress
+from ..core.runtime.text import tr
+from ..core.tables.cells import join_ids
+from ..sensor_placement_plugin.layers.layer_data import Column, LayerData
 from .common import define
 from .common.job import Job
 from .common.networks import Loaded
 from .common.placing import PlacingAlgorithm, solver_parameters
-from .common.results import Outcome
+from .common.results import PlacingResult
 
 
 class Degradation(PlacingAlgorithm):
@@ -66,7 +66,7 @@ class Degradation(PlacingAlgorithm):
     def probability(self, job: Job) -> list[float]:
         return probability_steps(job.number("P_NEW"), job.number("P_END"), job.number("P_STEP"))
 
-    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> Outcome:
+    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> PlacingResult:
         job, outcome = loaded.job, super().solve(loaded, posed, progress.part(0, 0.7))
         own = Alternative(tr("Designed for the lifetime"), outcome.placement.sensor_ids, outcome.placement.scores)
         other, at_mean = mean_p_design(posed, self.designer(job), progress.part(0.7, 1))

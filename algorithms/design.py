@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..core import limits
-from ..core.designing import READ_HOURS, design
+from ..core.placement.design import READ_HOURS, design
+from ..core.placement.scenarios.settings import SPREADING, Scenarios
 from ..core.report.page import bullets, section
-from ..core.scenarios.settings import SPREADING, Scenarios
-from ..core.text import tr
+from ..core.runtime import limits
+from ..core.runtime.text import tr
 from ..core.transport.harm import HARMS
 from ..sensor_placement_plugin import settings
 from ..sensor_placement_plugin.recipe import Recipe, Workspace
@@ -18,10 +18,10 @@ from .common.base import START
 from .common.contaminant import harm_parameter
 from .common.job import Job
 from .common.placing import PlacingAlgorithm
-from .common.results import Outcome, conclude, placement_outputs
+from .common.results import PlacingResult, conclude, placement_outputs
 
 
-class Design(PlacingAlgorithm):
+class DesignSensors(PlacingAlgorithm):
     """The algorithm that a new user runs first."""
 
     ID, GROUP, ICON, SOLVER = "design", START, "place", "exact"
@@ -96,7 +96,7 @@ class Design(PlacingAlgorithm):
             "CHECKED_DETECTION_ERROR": check.detection_error,
             "CHECKED_HOURS": check.hours,
         }
-        outcome = Outcome(
+        outcome = PlacingResult(
             posed, placement, values, sections=[section(tr("The scenarios"), bullets(notes))], check=check
         )
         recipe = Recipe(loaded.origin, posed.table.scenarios or Scenarios())

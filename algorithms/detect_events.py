@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.logs.trials import assumed_event
-from ..core.logs.watch import METHODS, RATES
 from ..core.report.logs import figures_in_words, headings_in_words, logs_report, summary
-from ..core.text import tr
-from ..sensor_placement_plugin import log_layers
+from ..core.runtime.text import tr
+from ..core.watch.trials import assumed_event
+from ..core.watch.watch import METHODS, RATES
+from ..sensor_placement_plugin.layers import log_layers
 from .common import define
 from .common.base import START, Algorithm
 from .common.job import Job

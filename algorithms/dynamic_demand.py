@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.problem import Problem
-from ..core.progress import Progress
+from ..core.placement.scoring.problem import Problem
+from ..core.placement.studies import MAX_INSTANTS, Alternative, instant_designs
 from ..core.report.design import alternatives
-from ..core.studies import MAX_INSTANTS, Alternative, instant_designs
-from ..core.text import tr
-from ..sensor_placement_plugin.layer_data import Column
-from ..sensor_placement_plugin.result_layers import placements_layer
+from ..core.runtime.progress import Progress
+from ..core.runtime.text import tr
+from ..sensor_placement_plugin.layers.layer_data import Column
+from ..sensor_placement_plugin.layers.result_layers import placements_layer
 from .common import define
 from .common.networks import Loaded
 from .common.placing import PlacingAlgorithm, solver_parameters
-from .common.results import Outcome
+from .common.results import PlacingResult
 
 
 class DynamicDemand(PlacingAlgorithm):
@@ -62,7 +62,7 @@ class DynamicDemand(PlacingAlgorithm):
             define.result("WORST_INSTANT", tr("The same, of the worst")),
         ]
 
-    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> Outcome:
+    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> PlacingResult:
         outcome = super().solve(loaded, posed, progress.part(0, 0.3))
         placement = outcome.placement
         designs = instant_designs(posed, self.designer(loaded.job), progress.part(0.3, 1))

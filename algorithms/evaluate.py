@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.placement import evaluate
-from ..core.problem import Problem
-from ..core.progress import Progress
-from ..core.text import tr
+from ..core.placement.place import evaluate
+from ..core.placement.scoring.problem import Problem
+from ..core.runtime.progress import Progress
+from ..core.runtime.text import tr
 from .common import problem
 from .common.networks import Loaded
 from .common.placing import PlacingAlgorithm
-from .common.results import Outcome
+from .common.results import PlacingResult
 
 
 class Evaluate(PlacingAlgorithm):
@@ -42,5 +42,5 @@ class Evaluate(PlacingAlgorithm):
         self._sensor_ids = problem.sensor_ids(loaded, found)
         return problem.sites(loaded, found)
 
-    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> Outcome:
-        return Outcome(posed, evaluate(posed, self._sensor_ids, progress=progress))
+    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> PlacingResult:
+        return PlacingResult(posed, evaluate(posed, self._sensor_ids, progress=progress))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.text import tr
+from ..core.runtime.text import tr
 from .common.placing import PlacingAlgorithm, move_parameters, time_limit_parameter
 
 

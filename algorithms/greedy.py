@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.text import tr
+from ..core.runtime.text import tr
 from .common.placing import PlacingAlgorithm
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ..core.network import Network
-from ..core.text import tr
-from ..sensor_placement_plugin.network_layers import links_layer, nodes_layer
+from ..core.network.network import Network
+from ..core.runtime.text import tr
+from ..sensor_placement_plugin.layers.network_layers import links_layer, nodes_layer
 from .common import define, networks
 from .common.base import EXCHANGE, Algorithm
 from .common.job import Job

@@ -7,16 +7,16 @@ from typing import Any
 
 from qgis.core import QgsProject
 
-from ..core.errors import InputError
-from ..core.gis.elements import FlawedLayersError
-from ..core.gis.importer import import_layers
-from ..core.gis.schema import DIAMETER_UNITS, HEADLOSS, LENGTH_UNITS, ROLES, TOOLS, Choices
-from ..core.text import tr
-from ..core.units import FLOW_UNITS
+from ..core.epanet.from_features import import_layers
+from ..core.network.features.elements import FlawedLayersError
+from ..core.network.features.schema import DIAMETER_UNITS, HEADLOSS, LENGTH_UNITS, ROLES, TOOLS, Choices
+from ..core.network.units import FLOW_UNITS
+from ..core.runtime.errors import InputError
+from ..core.runtime.text import tr
 from ..sensor_placement_plugin import settings
-from ..sensor_placement_plugin.network_layers import problems_layer
+from ..sensor_placement_plugin.layers.network_layers import problems_layer
+from ..sensor_placement_plugin.read.tool_layers import other_tool, read_tool_layers
 from ..sensor_placement_plugin.runs import events
-from ..sensor_placement_plugin.tool_layers import other_tool, read_tool_layers
 from .common import define
 from .common.base import EXCHANGE, Algorithm
 from .common.job import Job

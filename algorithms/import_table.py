@@ -6,11 +6,11 @@ from typing import Any
 
 from qgis.core import QgsProject
 
-from ..core.errors import InputError
-from ..core.scenarios.chama import MEASURES, read_chama
-from ..core.scenarios.store import save_table
-from ..core.scenarios.wst import read_impacts
-from ..core.text import tr
+from ..core.placement.scenarios.chama import MEASURES, read_chama
+from ..core.placement.scenarios.store import save_table
+from ..core.placement.scenarios.wst import read_impacts
+from ..core.runtime.errors import InputError
+from ..core.runtime.text import tr
 from .build_table import csv_filter, measure_parameter
 from .common import define, networks, scenarios
 from .common.base import EXCHANGE, Algorithm

@@ -7,10 +7,10 @@ from typing import Any
 from qgis.core import QgsProject
 
 from ..core.incident.evidence import Evidence
-from ..core.incident.posterior import infer
-from ..core.problem import Problem
-from ..core.text import tr
-from ..sensor_placement_plugin.stations import names_in
+from ..core.incident.inference.posterior import infer
+from ..core.placement.scoring.problem import Problem
+from ..core.runtime.text import tr
+from ..sensor_placement_plugin.read.stations import names_in
 from .common import define, incident, networks, problem, scenarios
 from .common.base import Algorithm
 from .common.job import Job

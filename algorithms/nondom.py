@@ -5,17 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ..core.placement import Solver
-from ..core.problem import Problem
-from ..core.progress import Progress
-from ..core.text import tr
-from ..sensor_placement_plugin.layer_data import Column
-from ..sensor_placement_plugin.result_layers import placements_layer
+from ..core.placement.place import Solver
+from ..core.placement.scoring.problem import Problem
+from ..core.runtime.progress import Progress
+from ..core.runtime.text import tr
+from ..sensor_placement_plugin.layers.layer_data import Column
+from ..sensor_placement_plugin.layers.result_layers import placements_layer
 from .common import define
 from .common.job import Job
 from .common.networks import Loaded
 from .common.placing import PlacingAlgorithm
-from .common.results import Outcome
+from .common.results import PlacingResult
 
 
 class NonDom(PlacingAlgorithm):
@@ -59,7 +59,7 @@ class NonDom(PlacingAlgorithm):
     def solver(self, job: Job) -> Solver:
         return replace(super().solver(job), name="nondom+localsearch" if job.flag("LOCAL_SEARCH") else "nondom")
 
-    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> Outcome:
+    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> PlacingResult:
         outcome = super().solve(loaded, posed, progress)
         rows = [(ids, scores, [rank]) for rank, (ids, scores) in enumerate(outcome.placement.front, 1)]
         columns = [Column("rank", int, tr("Rank"))]

@@ -6,14 +6,14 @@ from typing import Any
 
 from qgis.core import QgsProcessing, QgsProject
 
-from ..core.gis.cells import join_ids
-from ..core.response import order
-from ..core.response.response import NOTICE_PROBABILITY, TIME_LIMIT_S, respond
-from ..core.response.suspects import CREW_DELAY_HOURS, case_from
-from ..core.response.terms import MAX_ACTIONS, Crews
-from ..core.text import tr
-from ..sensor_placement_plugin.fittings import FittingFinder, names_of
-from ..sensor_placement_plugin.response_layers import actions_layer, notice_layer, shut_in_layer
+from ..core.incident.respond.response import NOTICE_PROBABILITY, TIME_LIMIT_S, respond
+from ..core.incident.respond.suspects import CREW_DELAY_HOURS, case_from
+from ..core.incident.respond.terms import MAX_ACTIONS, Crews
+from ..core.report import order
+from ..core.runtime.text import tr
+from ..core.tables.cells import join_ids
+from ..sensor_placement_plugin.layers.response_layers import actions_layer, notice_layer, shut_in_layer
+from ..sensor_placement_plugin.read.fittings import FittingFinder, names_of
 from .common import define, networks
 from .common.base import START, Algorithm
 from .common.job import Job

@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ..core.gis.cells import join_ids
-from ..core.problem import Problem
-from ..core.progress import Progress
+from ..core.placement.scoring.problem import Problem
+from ..core.placement.studies import Alternative, probability_steps, winning_ranges
 from ..core.report.design import alternatives
-from ..core.studies import Alternative, probability_steps, winning_ranges
-from ..core.text import tr
-from ..sensor_placement_plugin.layer_data import Column
-from ..sensor_placement_plugin.result_layers import placements_layer
+from ..core.runtime.progress import Progress
+from ..core.runtime.text import tr
+from ..core.tables.cells import join_ids
+from ..sensor_placement_plugin.layers.layer_data import Column
+from ..sensor_placement_plugin.layers.result_layers import placements_layer
 from .common import define
 from .common.job import Job
 from .common.networks import Loaded
 from .common.placing import PlacingAlgorithm, solver_parameters
-from .common.results import Outcome
+from .common.results import PlacingResult
 
 
 class Sensitivity(PlacingAlgorithm):
@@ -52,7 +52,7 @@ class Sensitivity(PlacingAlgorithm):
     def probability(self, job: Job) -> list[float]:
         return probability_steps(job.number("P_MAX"), job.number("P_MIN"), job.number("P_STEP"))
 
-    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> Outcome:
+    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> PlacingResult:
         job = loaded.job
         ranges = winning_ranges(posed, self.probability(job), self.designer(job), progress)
         listed = [
@@ -65,7 +65,7 @@ class Sensitivity(PlacingAlgorithm):
         widest = max(ranges, key=lambda one: round(one.p_high - one.p_low, 12))
         columns = [Column("p_high", float, tr("From p")), Column("p_low", float, tr("Down to p"))]
         rows = [(placement.sensor_ids, placement.scores, (high, low)) for high, low, placement in ranges]
-        return Outcome(
+        return PlacingResult(
             replace(posed, detection_probability=widest.p_high),
             widest.placement,
             layers={

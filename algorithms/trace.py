@@ -7,14 +7,14 @@ from typing import Any
 from qgis.core import QgsProject
 
 from ..core.incident import model_clock
-from ..core.incident.arrivals import Tracer
 from ..core.incident.diagnosis import AHEAD_HOURS
-from ..core.incident.prepared import DEMAND_ERROR, preparing
-from ..core.incident.question import Station, answer, evidence_of
+from ..core.incident.trace.arrivals import Tracer
+from ..core.incident.trace.prepared import DEMAND_ERROR, preparing
+from ..core.incident.trace.question import Station, answer, evidence_of
 from ..core.report.incident import verdict
-from ..core.text import tr
+from ..core.runtime.text import tr
 from ..sensor_placement_plugin import settings
-from ..sensor_placement_plugin.stations import names_in, stations_of
+from ..sensor_placement_plugin.read.stations import names_in, stations_of
 from .common import define, incident, networks, scenarios
 from .common.base import START, Algorithm
 from .common.job import Job

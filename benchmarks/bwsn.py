@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.stats import norm
 
-from ..core.designing import BWSN_CONTAMINANT
+from ..core.placement.design import BWSN_CONTAMINANT
 from .common import Figure, network, run_algorithm
 from .referee import MASS, Referee
 

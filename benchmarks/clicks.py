@@ -11,11 +11,11 @@ from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, Qt
 from qgis.PyQt.QtTest import QTest
 
-from ..core.placement import SOLVERS
+from ..core.placement.place import SOLVERS
 from ..sensor_placement_plugin.recipe import Origin
+from ..ui.common.widgets import Status
+from ..ui.common.worker import Worker
 from ..ui.dock import Dock
-from ..ui.widgets import Status
-from ..ui.worker import Worker
 from .common import Figure, network, within
 
 

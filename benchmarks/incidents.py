@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import Diagnosis, Evidence, Problem, Sample, Scenarios, build_table, outlook, place, read_network
-from ..core.incident.prepared import Prepared, prepare_trace
-from ..core.incident.tracing import trace
+from ..core.incident.trace.prepared import Prepared, prepare_trace
+from ..core.incident.trace.tracing import trace
 from .common import Figure, network
 from .referee import STEP_HOURS, Referee
 

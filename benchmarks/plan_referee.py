@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.units import FLOW_UNITS
+from ..core.network.units import FLOW_UNITS
 from .referee import MASS, Referee
 
 _STEP_S, _MG_MIN = 300, 1e6

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from ..core import Evidence, Network, Problem, Scenarios, build_table, place, read_network
-from ..core.incident.prepared import prepare_trace
-from ..core.incident.tracing import trace
-from ..core.response.response import respond
-from ..core.response.terms import Crews, Source
+from ..core.incident.respond.response import respond
+from ..core.incident.respond.terms import Crews, Source
+from ..core.incident.trace.prepared import prepare_trace
+from ..core.incident.trace.tracing import trace
 from .common import SHARED, Figure, in_units, network, run_algorithm, timed, within
 from .plan_referee import PlanReferee
 from .referee import STEP_HOURS, Referee

@@ -1,32 +1,32 @@
 """Sensor placement without QGIS. The names below are the public API (docs/python-api.md); all else may change."""
 
-from .designing import design
 from .epanet.hydraulics import read_network
-from .errors import CancelledError, EngineMissingError, InputError
 from .incident.diagnosis import Diagnosis
 from .incident.evidence import Evidence, Sample
+from .incident.inference.posterior import infer
 from .incident.outlook import outlook
-from .incident.posterior import infer
-from .incident.prepared import prepare_trace
-from .incident.tracing import trace
-from .logs.findings import Findings
-from .logs.watch import detect_events
-from .network import Network
-from .placement import Placement, Solver, evaluate, place
-from .problem import Problem, Weights
-from .progress import Progress
-from .response.graph import flow_graph
-from .response.response import Response, respond
-from .response.terms import Crews, Source
-from .scenarios.build import build_table, combine_tables
-from .scenarios.chama import read_chama, write_chama
-from .scenarios.cluster import cluster_executor
-from .scenarios.injections import read_injections
-from .scenarios.settings import Scenarios
-from .scenarios.store import load_table, save_table
-from .scenarios.table import ScenarioTable
-from .scenarios.wst import read_impacts, write_impacts
-from .scoring.assessment import Scores
+from .incident.respond.graph import flow_graph
+from .incident.respond.response import Response, respond
+from .incident.respond.terms import Crews, Source
+from .incident.trace.prepared import prepare_trace
+from .incident.trace.tracing import trace
+from .network.network import Network
+from .placement.design import design
+from .placement.place import Placement, Solver, evaluate, place
+from .placement.scenarios.build import build_table, combine_tables
+from .placement.scenarios.chama import read_chama, write_chama
+from .placement.scenarios.cluster import cluster_executor
+from .placement.scenarios.injections import read_injections
+from .placement.scenarios.settings import Scenarios
+from .placement.scenarios.store import load_table, save_table
+from .placement.scenarios.table import ScenarioTable
+from .placement.scenarios.wst import read_impacts, write_impacts
+from .placement.scoring.assessment import Scores
+from .placement.scoring.problem import Problem, Weights
+from .runtime.errors import CancelledError, EngineMissingError, InputError
+from .runtime.progress import Progress
+from .watch.findings import Findings
+from .watch.watch import detect_events
 
 __all__ = [
     "CancelledError",

@@ -15,11 +15,11 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsVectorLayer
 
-from ..core.progress import Progress
+from ..core.runtime.progress import Progress
 from .compat import plain_values
+from .read.sheets import Features, file_of
+from .read.stored_cells import is_csv
 from .recipe import Origin, Recipe
-from .sheets import Features, file_of
-from .stored_cells import is_csv
 from .writing.targets import Target, targets_behind
 
 Stamp = tuple[object, ...]

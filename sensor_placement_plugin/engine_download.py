@@ -18,8 +18,8 @@ from qgis.PyQt.QtCore import QEventLoop, QTimer, QUrl
 from qgis.PyQt.QtNetwork import QNetworkRequest
 
 from ..core.epanet import library
-from ..core.errors import CancelledError
-from ..core.text import tr
+from ..core.runtime.errors import CancelledError
+from ..core.runtime.text import tr
 from .engine_files import WHEELS, DownloadError, Wheel, unpack
 
 _ASK_PIP = "from pip._internal.commands import create_command as c; print(c('download').parse_args([])[0].index_url)"

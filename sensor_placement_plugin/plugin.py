@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import Qt
 
-from ..core.text import set_language
+from ..core.runtime.text import set_language
 from .provider import Provider
 
 

@@ -12,23 +12,23 @@ from typing import Callable, NamedTuple
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsProject, QgsVectorLayer
 
 from ..core.epanet import library
+from ..core.epanet.from_features import import_layers
 from ..core.epanet.hydraulics import read_network
-from ..core.errors import InputError
-from ..core.files import read_text
-from ..core.gis.importer import import_layers
-from ..core.gis.schema import Choices
-from ..core.network import Network
-from ..core.progress import Progress
-from ..core.scenarios.build import build_table, combine_tables, for_further_model
-from ..core.scenarios.cluster import cluster_executor
-from ..core.scenarios.settings import Scenarios
-from ..core.scenarios.store import load_table
-from ..core.scenarios.table import ScenarioTable
-from ..core.text import tr
+from ..core.network.features.schema import Choices
+from ..core.network.network import Network
+from ..core.placement.scenarios.build import build_table, combine_tables, for_further_model
+from ..core.placement.scenarios.cluster import cluster_executor
+from ..core.placement.scenarios.settings import Scenarios
+from ..core.placement.scenarios.store import load_table
+from ..core.placement.scenarios.table import ScenarioTable
+from ..core.runtime.errors import InputError
+from ..core.runtime.files import read_text
+from ..core.runtime.progress import Progress
+from ..core.runtime.text import tr
 from . import settings
-from .network_layers import largest_coordinates, read_layers
-from .sheets import Features, believable
-from .tool_layers import project_variables, read_tool_layers, tables_beside
+from .layers.network_layers import largest_coordinates, read_layers
+from .read.sheets import Features, believable
+from .read.tool_layers import project_variables, read_tool_layers, tables_beside
 
 _at_hour_0: dict[tuple[object, ...], Network] = {}
 

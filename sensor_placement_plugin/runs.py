@@ -10,14 +10,14 @@ from typing import Any, Callable
 
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..core.designing import Check
-from ..core.incident.question import Station
-from ..core.placement import Placement, TradeOff
-from ..core.problem import Problem
-from ..core.scenarios.settings import Scenarios
-from ..core.scenarios.table import ScenarioTable
-from ..core.scoring.assessment import Scores
-from ..core.text import tr
+from ..core.incident.trace.question import Station
+from ..core.placement.design import Check
+from ..core.placement.place import Placement, TradeOff
+from ..core.placement.scenarios.settings import Scenarios
+from ..core.placement.scenarios.table import ScenarioTable
+from ..core.placement.scoring.assessment import Scores
+from ..core.placement.scoring.problem import Problem
+from ..core.runtime.text import tr
 from .recipe import Origin, Recipe
 
 

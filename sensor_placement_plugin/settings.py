@@ -9,8 +9,8 @@ from qgis.core import QgsApplication, QgsSettings
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.epanet import library
-from ..core.files import FALLBACK_ENCODING
-from ..core.text import tr
+from ..core.runtime.files import FALLBACK_ENCODING
+from ..core.runtime.text import tr
 
 RESOURCES = Path(__file__).resolve().parent.parent / "resources"
 ENGINE, CODE_PAGE, CACHE = "SENSORPLACEMENT_ENGINE", "SENSORPLACEMENT_CODE_PAGE", "SENSORPLACEMENT_CACHE"

@@ -12,8 +12,8 @@ from qgis.PyQt.QtWidgets import QMainWindow, QMenu, QToolBar
 
 import sensor_placement
 from sensor_placement.sensor_placement_plugin.recipe import Origin
-from sensor_placement.ui.design_form import RECOMMENDED
-from sensor_placement.ui.worker import Worker
+from sensor_placement.ui.common.worker import Worker
+from sensor_placement.ui.design.form import RECOMMENDED
 
 
 class Desk(QMainWindow):

@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 
 from sensor_placement.core import Problem, Scenarios, Weights, build_table
-from sensor_placement.core.network import LinkKind, Network, NodeKind, States
-from sensor_placement.core.scenarios.table import ScenarioTable
-from sensor_placement.core.scoring.assessment import Assessor
+from sensor_placement.core.network.network import LinkKind, Network, NodeKind, States
+from sensor_placement.core.placement.scenarios.table import ScenarioTable
+from sensor_placement.core.placement.scoring.assessment import Assessor
 from sensor_placement.core.transport.rows import Row, pack
 
 

@@ -11,9 +11,9 @@ from helpers import EXAMPLE, HOSTILE_IDS, fork_with_ids, legend, opened, run, ta
 from qgis.PyQt.QtCore import QDate, QPoint, Qt, QTime
 from qgis.PyQt.QtWidgets import QCalendarWidget, QFileDialog, QMenu, QPushButton, QTimeEdit
 
-from sensor_placement.core.incident import prepared
 from sensor_placement.core.incident.log import Entry
-from sensor_placement.ui.alarm_state import Incident
+from sensor_placement.core.incident.trace import prepared
+from sensor_placement.ui.alarm.state import Incident
 
 SENSORS = "J30 J45 J54 J60 J76"
 

@@ -13,7 +13,7 @@ import pytest
 from helpers import EXAMPLE, ROOT, refusal
 
 from sensor_placement.core import InputError, cluster_executor
-from sensor_placement.core.scenarios import cluster as module
+from sensor_placement.core.placement.scenarios import cluster as module
 
 PLUGINS = ROOT / ".build" / "plugins"
 

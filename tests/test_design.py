@@ -6,9 +6,10 @@ from helpers import EXAMPLE, FORK, WNTR_NETWORKS, Log, by_id, network_of, run, s
 from qgis.core import QgsApplication
 
 from sensor_placement.benchmarks.referee import detected_share
-from sensor_placement.core import Scenarios, build_table, limits, read_network
-from sensor_placement.core.designing import design_scenarios
+from sensor_placement.core import Scenarios, build_table, read_network
 from sensor_placement.core.epanet import library
+from sensor_placement.core.placement.design import design_scenarios
+from sensor_placement.core.runtime import limits
 
 DAILY = FORK.replace("B 0 3", "B 0 3 day").replace("DURATION 3:00", "DURATION 0") + "[PATTERNS]\nday 0.5 1 1.5\n"
 
@@ -76,7 +77,7 @@ def test_it_takes_a_harm_existing_sensors_and_their_measured_p(write):
 
 def test_it_samples_what_does_not_fit_and_says_so(monkeypatch):
     monkeypatch.setattr(limits, "COMFORTABLE_ENTRIES", 2000)
-    monkeypatch.setattr("sensor_placement.core.designing._STARTS", {24: 1000, 3: np.inf})
+    monkeypatch.setattr("sensor_placement.core.placement.design._STARTS", {24: 1000, 3: np.inf})
     chosen = design_scenarios(read_network(EXAMPLE))
     assert len(chosen.start_hours) == 24 and 50 < chosen.sample < 400
     found = run("design", INP=EXAMPLE, COUNT=4)

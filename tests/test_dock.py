@@ -29,7 +29,7 @@ import sensor_placement
 from sensor_placement.core.epanet import library
 from sensor_placement.core.report.words import quantity
 from sensor_placement.sensor_placement_plugin import settings
-from sensor_placement.ui.design_form import RECOMMENDED
+from sensor_placement.ui.design.form import RECOMMENDED
 
 
 @pytest.fixture

@@ -18,8 +18,8 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QDockWidget, QLineEdit, QWidget
 from test_dock import desk  # noqa: F401
 
-from sensor_placement.sensor_placement_plugin import styles
-from sensor_placement.ui.design_form import RECOMMENDED
+from sensor_placement.sensor_placement_plugin.layers import styles
+from sensor_placement.ui.design.form import RECOMMENDED
 
 RD = QgsCoordinateReferenceSystem("EPSG:28992")
 

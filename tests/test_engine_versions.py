@@ -11,7 +11,7 @@ from helpers import EPANET_22, EXAMPLE, FORK, NET3, refusal, run, shared
 from sensor_placement.core import InputError, read_network
 from sensor_placement.core.epanet import library, project
 from sensor_placement.core.epanet.inp_file import Aliases
-from sensor_placement.core.units import FLOW_UNITS
+from sensor_placement.core.network.units import FLOW_UNITS
 
 EPYT = Path(find_spec("epyt").origin).parent
 EPANET_23 = str(EPYT / "libraries" / "glnx" / "libepanet2.so")

@@ -11,12 +11,13 @@ import scipy
 from helpers import Log, run, shared
 from test_wst import net3, to_the_digit
 
-from sensor_placement.core import InputError, Problem, Progress, Solver, Weights, evaluate, place, placement
-from sensor_placement.core.scoring import coverage, rivals, worst_case
-from sensor_placement.core.scoring.scorer import Scorer
-from sensor_placement.core.solvers import exact, search, solve
-from sensor_placement.core.solvers.dominance import needed_sites
-from sensor_placement.core.solvers.search import Allowance, Search
+from sensor_placement.core import InputError, Problem, Progress, Solver, Weights, evaluate, place
+from sensor_placement.core.placement import place as placement
+from sensor_placement.core.placement.scoring import coverage, rivals, worst_case
+from sensor_placement.core.placement.scoring.scorer import Scorer
+from sensor_placement.core.placement.solvers import exact, search, solve
+from sensor_placement.core.placement.solvers.dominance import needed_sites
+from sensor_placement.core.placement.solvers.search import Allowance, Search
 
 IMPACT = Weights(0, 0, 0, 1)
 

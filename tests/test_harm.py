@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from sensor_placement.benchmarks.referee import MASS, Referee
 from sensor_placement.core import Problem, Scenarios, build_table, combine_tables, evaluate, read_network
-from sensor_placement.core.designing import BWSN_CONTAMINANT
+from sensor_placement.core.placement.design import BWSN_CONTAMINANT
 
 # R feeds 21.6 m³/h through 1,000 m to A (7.2 m³/h), and on through 500 m to B (10.8) and 400 m to C (3.6).
 TO_A, TO_B = 31.416 / 21.6, 31.416 / 21.6 + 8.836 / 10.8

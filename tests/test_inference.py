@@ -34,7 +34,7 @@ from sensor_placement.core import (
     outlook,
     read_network,
 )
-from sensor_placement.core.incident.likelihood import DRIFT
+from sensor_placement.core.incident.inference.likelihood import DRIFT
 
 SENSORS = ("20", "33", "40", "54", "67", "74")
 

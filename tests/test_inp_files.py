@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from helpers import EXAMPLE, FORK, by_id, refusal, run, shared
 
-from sensor_placement.core import limits
-from sensor_placement.core.units import FLOW_UNITS
+from sensor_placement.core.network.units import FLOW_UNITS
+from sensor_placement.core.runtime import limits
 
 
 def outcome(path):

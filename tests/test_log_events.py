@@ -10,8 +10,8 @@ from made_logs import AMMONIA, at, during, held_at, made, moved, rows_of, saved
 
 from sensor_placement.benchmarks import log_referee
 from sensor_placement.core import CancelledError, Progress
-from sensor_placement.core.logs import changes, trials
-from sensor_placement.core.logs.watch import detect_events
+from sensor_placement.core.watch import changes, trials
+from sensor_placement.core.watch.watch import detect_events
 
 LOG = made(days=6)
 

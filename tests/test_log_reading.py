@@ -10,10 +10,10 @@ from helpers import TEMPORARY, make_layer, refusal, rows, run, shared, table
 from made_logs import AMMONIA, at, made, moved, rows_of, saved
 from qgis.core import QgsProject, QgsVectorFileWriter, QgsVectorLayer
 
-from sensor_placement.core.logs import log as log_module
-from sensor_placement.core.logs import tables
-from sensor_placement.core.logs.signals import guess
-from sensor_placement.core.logs.watch import detect_events
+from sensor_placement.core.tables import batches as tables
+from sensor_placement.core.watch import log as log_module
+from sensor_placement.core.watch.signals import guess
+from sensor_placement.core.watch.watch import detect_events
 
 LOG = moved(made(days=5, minutes=15), 4.25, 2, AMMONIA)
 EXPECTED = [("2026-01-09 06:00:00", "chlorine down, pH up, ORP down, conductivity up")]

@@ -36,7 +36,7 @@ from qgis.core import (
 )
 
 from sensor_placement.algorithms import ALGORITHMS
-from sensor_placement.core import limits
+from sensor_placement.core.runtime import limits
 
 PLACERS = ("greedy", "localsearch", "nondom", "exact", "dynamicdemand", "degradation", "sensitivity")
 # R to A, and A to B and to C, in hours: the pipe's volume over its flow.

@@ -1,15 +1,17 @@
 """What holds for the tree as a whole: the direction of imports, the manual, and translation."""
 
 import ast
+import collections
 import inspect
 import re
 import subprocess
 
+import networkx as nx
 import pytest
 from helpers import EXAMPLE, ROOT, refusal
 
 from sensor_placement import core
-from sensor_placement.core import text
+from sensor_placement.core.runtime import text
 from sensor_placement.tools import reference
 
 LAYERS = ["core", "sensor_placement_plugin", "algorithms", "ui"]
@@ -33,6 +35,29 @@ def test_imports_point_only_towards_core():
             {"qgis", "osgeo", "processing"} if path.parts[0] == "core" else set()
         )
         assert not forbidden & {name.split(".")[0] for name in absolute}, path
+
+
+def imported_folders(path):
+    for node in nodes(path, ast.ImportFrom):
+        if node.level:
+            source = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for module in (source / alias.name for alias in node.names):
+                yield next(folder for folder in (module, *module.parents) if (ROOT / folder).is_dir())
+
+
+@pytest.mark.parametrize("depth", [2, 3])
+def test_no_two_folders_of_core_import_each_other(depth):
+    """At depth 2 a folder counts with all that is below it, and at 3 each of those counts on its own."""
+    modules = [path for path in SOURCES if path.parts[0] == "core"]
+    pairs = {(path.parent.parts[:depth], to.parts[:depth]) for path in modules for to in imported_folders(path)}
+    graph = nx.DiGraph(pair for pair in pairs if pair[0] != pair[1])
+    assert graph.has_edge(("core", "epanet"), ("core", "network"))
+    assert list(nx.simple_cycles(graph)) == []
+
+
+def test_no_class_name_is_defined_twice():
+    names = collections.Counter(node.name for path in SOURCES for node in nodes(path, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_reference_is_what_the_code_says():

@@ -10,10 +10,10 @@ import pytest
 from helpers import shared
 
 from sensor_placement.core import Problem, Scenarios, Weights, build_table, place, read_network
-from sensor_placement.core.placement import SOLVERS, score
-from sensor_placement.core.scoring import outcomes
-from sensor_placement.core.scoring.tail import tail_after, tail_caps
-from sensor_placement.core.solvers import exact, solve
+from sensor_placement.core.placement.place import SOLVERS, score
+from sensor_placement.core.placement.scoring import outcomes
+from sensor_placement.core.placement.scoring.tail import tail_after, tail_caps
+from sensor_placement.core.placement.solvers import exact, solve
 from sensor_placement.sensor_placement_plugin.runs import Run
 
 

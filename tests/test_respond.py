@@ -25,11 +25,11 @@ from qgis.core import QgsGeometry, QgsPointXY
 
 from sensor_placement.benchmarks.plan_referee import PlanReferee
 from sensor_placement.core import CancelledError, Progress, read_network
-from sensor_placement.core.response import search
-from sensor_placement.core.response.graph import flow_graph
-from sensor_placement.core.response.model import PlanModel
-from sensor_placement.core.response.response import respond
-from sensor_placement.core.response.terms import Crews, Move, Source, incident_of
+from sensor_placement.core.incident.respond import search
+from sensor_placement.core.incident.respond.graph import flow_graph
+from sensor_placement.core.incident.respond.model import PlanModel
+from sensor_placement.core.incident.respond.response import respond
+from sensor_placement.core.incident.respond.terms import Crews, Move, Source, incident_of
 
 #  R - A - B - C - F (on a hill)
 #      |   |   |

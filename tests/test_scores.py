@@ -5,10 +5,10 @@ import plain
 import pytest
 
 from sensor_placement.core import Problem, Scenarios, Weights, build_table, evaluate
-from sensor_placement.core.placement import score
-from sensor_placement.core.scoring import outcomes
-from sensor_placement.core.scoring.scorer import Scorer
-from sensor_placement.core.scoring.worst_case import WorstCaseScorer
+from sensor_placement.core.placement.place import score
+from sensor_placement.core.placement.scoring import outcomes
+from sensor_placement.core.placement.scoring.scorer import Scorer
+from sensor_placement.core.placement.scoring.worst_case import WorstCaseScorer
 
 
 def four(scores):

@@ -7,7 +7,7 @@ import plain
 import pytest
 
 from sensor_placement.core import InputError, Solver, Weights, evaluate, place
-from sensor_placement.core.placement import SOLVERS
+from sensor_placement.core.placement.place import SOLVERS
 
 
 def check_solvers(problem, best, solvers=SOLVERS, **terms):

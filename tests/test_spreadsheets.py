@@ -8,9 +8,9 @@ from helpers import by_id, fork_with_ids, refusal, run, shared, table
 from osgeo import ogr
 from qgis.core import QgsVectorLayer, QgsVectorLayerJoinInfo
 
-from sensor_placement.core.gis import cells
-from sensor_placement.core.gis.numbers import read_numbers
-from sensor_placement.core.gis.workbook import read_workbook
+from sensor_placement.core.tables import cells
+from sensor_placement.core.tables.numbers import read_numbers
+from sensor_placement.core.tables.workbook import read_workbook
 from sensor_placement.sensor_placement_plugin.compat import make_field
 
 CLEAN = "node_id,weight\n20,1.5\n007,0.5\n"

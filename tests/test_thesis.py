@@ -8,7 +8,7 @@ import pytest
 from helpers import TEMPORARY, bangalore, by_id, rows, run, shared
 
 from sensor_placement.core import Evidence, Problem, Scenarios, Weights, build_table, infer, place
-from sensor_placement.core.placement import score
+from sensor_placement.core.placement.place import score
 
 FIRST, LAST = "20 33 40 54 67 74", "40 41 54 67 68 74"
 QUICK_CELLS = 258

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sensor_placement.core import InputError
-from sensor_placement.core.gis.time_fields import joined, time_fields
-from sensor_placement.core.gis.times import read_times
+from sensor_placement.core.tables.time_fields import joined, time_fields
+from sensor_placement.core.tables.times import read_times
 
 MOMENT = datetime(2026, 3, 14, 14, 30, tzinfo=timezone.utc).timestamp()
 

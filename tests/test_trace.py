@@ -13,10 +13,11 @@ from scipy import stats
 
 from sensor_placement.benchmarks.referee import MASS, Referee
 from sensor_placement.core import Evidence, Progress, Sample, outlook, read_network
-from sensor_placement.core.incident import chances, prepared
 from sensor_placement.core.incident.model_clock import start_of_day_hours
-from sensor_placement.core.incident.prepared import prepare_trace
-from sensor_placement.core.incident.tracing import trace
+from sensor_placement.core.incident.trace import likelihood as chances
+from sensor_placement.core.incident.trace import prepared
+from sensor_placement.core.incident.trace.prepared import prepare_trace
+from sensor_placement.core.incident.trace.tracing import trace
 from sensor_placement.core.transport.recording import Cells
 from sensor_placement.sensor_placement_plugin import settings
 

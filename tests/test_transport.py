@@ -11,8 +11,8 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from sensor_placement.benchmarks.referee import MASS, Referee
 from sensor_placement.core import Scenarios, build_table, read_network
+from sensor_placement.core.day.flows import model_flows, stored_flows
 from sensor_placement.core.transport import sweep
-from sensor_placement.core.transport.flows import model_flows, stored_flows
 from sensor_placement.core.transport.parcels import passages
 from sensor_placement.core.transport.recorder import record
 from sensor_placement.core.transport.recording import Cells
@@ -311,7 +311,7 @@ def test_stored_flows_repeat_and_carry_as_the_models_own_do():
 @pytest.mark.parametrize("spare", [2_000_000, 0])
 def test_flows_that_turn_within_a_step_are_not_averaged_away(spare, write, monkeypatch):
     # Each minute the flow turns, so a step's mean is a fifth of it. When slices are few, the largest changes get them.
-    monkeypatch.setattr("sensor_placement.core.transport.flows._SPARE_VALUES", spare)
+    monkeypatch.setattr("sensor_placement.core.day.flows._SPARE_VALUES", spare)
     text = LINE.format(
         junctions="A 0 0\nB 0 10 turn",
         reservoirs="R 50",

@@ -11,7 +11,7 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog
 from test_alarm_tab import desk as desk
 
-from sensor_placement.core.logs.watch import detect_events
+from sensor_placement.core.watch.watch import detect_events
 from sensor_placement.tools import example_log
 
 LOG = moved(moved(made(days=6, minutes=20), 4, 1, AMMONIA), 5.5, 1, {"pH": -0.5, "conductivity": 30})

@@ -6,7 +6,7 @@ import pytest
 from helpers import EXAMPLE, FORK, TEMPORARY, by_id, refusal, run, shared, table
 
 from sensor_placement.core import InputError, read_network
-from sensor_placement.core.scenarios.injections import Injection, read_injections
+from sensor_placement.core.placement.scenarios.injections import Injection, read_injections
 
 IMPACT_ONLY = {"P": 1, "W_DETECTION": 0, "W_TIME": 0}
 

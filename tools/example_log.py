@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 from ..benchmarks.referee import STEP_HOURS, Referee
 from ..core.epanet.hydraulics import read_network
-from ..core.gis.sheet import write_csv
+from ..core.tables.sheet import write_csv
 from ..sensor_placement_plugin.settings import RESOURCES
 
 STATIONS = {"Library": "J16", "School": "J37", "Market": "J44", "Depot": "J57", "Hospital": "J60"}

@@ -10,15 +10,15 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, Qt
 from qgis.PyQt.QtWidgets import QAction, QDockWidget, QMessageBox, QPushButton
 
-from ..core.errors import InputError
-from ..core.gis.elements import Flaw
-from ..core.progress import Progress
-from ..core.text import tr
+from ..core.network.features.elements import Flaw
+from ..core.runtime.errors import InputError
+from ..core.runtime.progress import Progress
+from ..core.runtime.text import tr
 from ..sensor_placement_plugin import engine_download, settings
-from ..sensor_placement_plugin.network_layers import problems_layer
+from ..sensor_placement_plugin.layers.network_layers import problems_layer
 from ..sensor_placement_plugin.runs import events
+from .common.worker import Worker
 from .dock import Dock
-from .worker import Worker
 
 _NAME = "Sensor Placement"
 _WIDTH_PX, _USABLE_PX = 360, 560

@@ -11,21 +11,21 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QApplication, QFrame, QTabWidget, QWidget
 
-from ..core.text import tr
+from ..core.runtime.text import tr
 from ..sensor_placement_plugin.changes import Stamp
 from ..sensor_placement_plugin.recipe import Workspace
 from ..sensor_placement_plugin.runs import Run, events
-from .alarm_panel import AlarmPanel
-from .design_panel import DesignPanel
+from .alarm.panel import AlarmPanel
+from .common.map_view import MapView
+from .common.panel import Panel
+from .common.session import Session
+from .common.widgets import column, holder, quiet
+from .design.panel import DesignPanel
 from .header import Header
 from .help import Help
-from .map_view import MapView
-from .panel import Panel
 from .print_layout import add_layout
-from .respond_panel import RespondPanel
-from .session import Session
-from .watch_panel import WatchPanel
-from .widgets import column, holder, quiet
+from .respond.panel import RespondPanel
+from .watch.panel import WatchPanel
 
 _PAGES = {"design": "tutorial", "watch": "logs", "alarm": "alarm", "respond": "respond"}
 _LOOK_EVERY_MS, _RETRY_MS = 1000, 200

@@ -7,9 +7,9 @@ from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import QAction, QSizePolicy, QToolBar, QWidget
 
-from ..core.text import tr
+from ..core.runtime.text import tr
 from ..sensor_placement_plugin import settings
-from .history import History
+from .common.history import History
 
 
 class Header(QToolBar):

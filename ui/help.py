@@ -8,9 +8,9 @@ from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QImage, QTextDocument
 from qgis.PyQt.QtWidgets import QDialog, QPushButton, QTextBrowser, QWidget
 
-from ..core.text import tr
+from ..core.runtime.text import tr
 from ..sensor_placement_plugin.settings import RESOURCES
-from .widgets import column, row
+from .common.widgets import column, row
 
 _PICTURE_PX = 860
 

@@ -20,8 +20,8 @@ from qgis.core import (
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtGui import QFont
 
-from ..core.text import tr
-from ..sensor_placement_plugin.layer_data import is_undefined
+from ..core.runtime.text import tr
+from ..sensor_placement_plugin.layers.layer_data import is_undefined
 
 
 def add_layout(project: QgsProject, canvas: QgsMapCanvas, title: str, subtitle: str) -> QgsPrintLayout:

@@ -17,11 +17,11 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QThread
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.errors import CancelledError, EngineMissingError, InputError
-from ...core.text import tr
+from ...core.runtime.errors import CancelledError, EngineMissingError, InputError
+from ...core.runtime.text import tr
 from ...sensor_placement_plugin import settings
+from ...sensor_placement_plugin.read.stored_cells import is_csv
 from ...sensor_placement_plugin.runs import events
-from ...sensor_placement_plugin.stored_cells import is_csv
 from .job import Job
 from .values import checked_number
 

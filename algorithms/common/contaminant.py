@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...core.gis.cells import typed_numbers
-from ...core.text import tr
+from ...core.runtime.text import tr
+from ...core.tables.cells import typed_numbers
 from ...core.transport.harm import HARMS, DoseResponse, harm_label
 from . import define
 from .job import Job

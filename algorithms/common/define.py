@@ -9,7 +9,7 @@ from typing import Any
 from qgis import core
 from qgis.core import QgsProcessing
 
-from ...core.text import tr
+from ...core.runtime.text import tr
 
 Parameter = Any
 ANY, POINTS, LINES = (getattr(QgsProcessing.SourceType, f"TypeVector{name}") for name in ("", "Point", "Line"))

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessing
 
-from ...core.errors import InputError
-from ...core.gis import cells
+from ...core.day.clock import Clock
 from ...core.incident.alarm_list import entries_of, read_measurements
-from ...core.incident.clock import Clock
 from ...core.incident.diagnosis import Diagnosis
 from ...core.incident.log import Entry, Log, read_log
 from ...core.incident.outlook import MAX_SAMPLE_SITES, outlook
 from ...core.report.incident import incident_report, next_steps, verdict
-from ...core.text import tr
-from ...sensor_placement_plugin import incident_layers as layers
-from ...sensor_placement_plugin.node_finder import Found
+from ...core.runtime.errors import InputError
+from ...core.runtime.text import tr
+from ...core.tables import cells
+from ...sensor_placement_plugin.layers import incident_layers as layers
+from ...sensor_placement_plugin.read.node_finder import NodeRows
 from . import define, problem
 from .networks import Loaded
 
@@ -91,7 +91,7 @@ class Reported(NamedTuple):
 
     sensors: list[str]
     log: Log
-    sensor_layer: Found | None
+    sensor_layer: NodeRows | None
     of_events: bool  # whether the alarms are the events that were found in a sensor log
 
 

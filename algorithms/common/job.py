@@ -7,15 +7,15 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProperty
 
-from ...core.errors import InputError
-from ...core.progress import Progress
-from ...core.text import tr
+from ...core.runtime.errors import InputError
+from ...core.runtime.progress import Progress
+from ...core.runtime.text import tr
 from ...sensor_placement_plugin import changes
+from ...sensor_placement_plugin.read.sheets import Features
+from ...sensor_placement_plugin.read.stored_cells import is_csv
+from ...sensor_placement_plugin.read.tool_layers import project_variables, tables_beside
 from ...sensor_placement_plugin.recipe import Workspace
 from ...sensor_placement_plugin.runs import Run
-from ...sensor_placement_plugin.sheets import Features
-from ...sensor_placement_plugin.stored_cells import is_csv
-from ...sensor_placement_plugin.tool_layers import project_variables, tables_beside
 from ...sensor_placement_plugin.writing.targets import Target, targets_behind
 from .outputs import Outputs
 from .values import checked_number, is_list, listed_text, within_reach

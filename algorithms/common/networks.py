@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject
 
-from ...core.errors import InputError
-from ...core.network import Network
-from ...core.progress import Progress
-from ...core.text import tr
-from ...sensor_placement_plugin.node_finder import Found, NodeFinder
+from ...core.network.network import Network
+from ...core.runtime.errors import InputError
+from ...core.runtime.progress import Progress
+from ...core.runtime.text import tr
+from ...sensor_placement_plugin.read.node_finder import NodeFinder, NodeRows
+from ...sensor_placement_plugin.read.tool_layers import own_networks
 from ...sensor_placement_plugin.recipe import Opened, Origin
-from ...sensor_placement_plugin.tool_layers import own_networks
 from . import define
 from .job import Job
 
@@ -67,7 +67,7 @@ class Loaded(NamedTuple):
     crs: QgsCoordinateReferenceSystem
     finder: NodeFinder
 
-    def found(self, name: str) -> Found | None:
+    def found(self, name: str) -> NodeRows | None:
         """The nodes of the features in this parameter's layer, if one was given."""
         source = self.job.source(name)
         return self.finder.find(source, self.job.progress.quiet(), areas=name == "EXCLUDED") if source else None

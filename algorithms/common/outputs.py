@@ -20,10 +20,10 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ...core.errors import InputError
-from ...core.progress import Progress
-from ...core.text import tr
-from ...sensor_placement_plugin.layer_data import LayerData, stack
+from ...core.runtime.errors import InputError
+from ...core.runtime.progress import Progress
+from ...core.runtime.text import tr
+from ...sensor_placement_plugin.layers.layer_data import LayerData, stack
 from ...sensor_placement_plugin.writing.failure import unwritable
 from ...sensor_placement_plugin.writing.targets import Target, check_targets, target_of
 from ...sensor_placement_plugin.writing.writer import LayerOutput, check_keeps_others, reload_layers, write

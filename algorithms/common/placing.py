@@ -7,18 +7,19 @@ from typing import Any
 
 from qgis.core import QgsProject
 
-from ...core import limits, studies
-from ...core.gis.cells import join_ids
-from ...core.placement import SOLVERS, Solver
-from ...core.problem import Problem
-from ...core.progress import Progress
+from ...core.placement import studies
+from ...core.placement.place import SOLVERS, Solver
+from ...core.placement.scoring.problem import Problem
 from ...core.report.design import alternatives
-from ...core.text import tr
+from ...core.runtime import limits
+from ...core.runtime.progress import Progress
+from ...core.runtime.text import tr
+from ...core.tables.cells import join_ids
 from . import define, networks, problem, scenarios
 from .base import Algorithm
 from .job import Job
 from .networks import Loaded
-from .results import Outcome, conclude, placement_outputs
+from .results import PlacingResult, conclude, placement_outputs
 
 
 def solver_names() -> list[str]:
@@ -126,9 +127,9 @@ class PlacingAlgorithm(Algorithm):
         }
         return studies.Terms(count, solver, **terms)
 
-    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> Outcome:
+    def solve(self, loaded: Loaded, posed: Problem, progress: Progress) -> PlacingResult:
         """The placement, with whatever else the algorithm shows."""
-        return Outcome(posed, self.designer(loaded.job)(posed, progress))
+        return PlacingResult(posed, self.designer(loaded.job)(posed, progress))
 
     def sites(self, loaded: Loaded) -> dict[str, Any]:
         """The settings of the problem that name nodes."""
@@ -166,7 +167,7 @@ class PlacingAlgorithm(Algorithm):
         method = solver_names()[SOLVERS.index(self.solver(job).name)] if job.has("COUNT") else tr("Given sensors")
         return conclude(loaded, outcome, method, recipe, workspace)
 
-    def _compare_with_mean(self, job: Job, outcome: Outcome) -> None:
+    def _compare_with_mean(self, job: Job, outcome: PlacingResult) -> None:
         placement = outcome.placement
         mean = studies.mean_case_design(outcome.problem, self.designer(job), job.progress.part(0.7, 0.87))
         words = tr(

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ...core.errors import InputError
-from ...core.problem import Weights, check_objective
-from ...core.text import tr
-from ...sensor_placement_plugin.node_finder import Found
+from ...core.placement.scoring.problem import Weights, check_objective
+from ...core.runtime.errors import InputError
+from ...core.runtime.text import tr
+from ...sensor_placement_plugin.read.node_finder import NodeRows
 from . import define
 from .job import Job
 from .networks import Loaded
@@ -109,7 +109,7 @@ def objective(job: Job, probability: float | Sequence[float]) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def sites(loaded: Loaded, sensors: Found | None = None) -> dict[str, Any]:
+def sites(loaded: Loaded, sensors: NodeRows | None = None) -> dict[str, Any]:
     """The settings of the problem that name nodes."""
     job = loaded.job
     candidates, excluded, existing = map(loaded.found, ("CANDIDATES", "EXCLUDED", "EXISTING"))
@@ -127,7 +127,7 @@ def sites(loaded: Loaded, sensors: Found | None = None) -> dict[str, Any]:
     }
 
 
-def _own_probabilities(job: Job, layers: Sequence[Found | None]) -> dict[str, float]:
+def _own_probabilities(job: Job, layers: Sequence[NodeRows | None]) -> dict[str, float]:
     """From P_FIELD, or else from the stations that `detectevents` has measured."""
     if field := job.text("P_FIELD"):
         return by_node(field, layers, grouped=False)
@@ -138,7 +138,7 @@ def _own_probabilities(job: Job, layers: Sequence[Found | None]) -> dict[str, fl
     return by_node("p" if stations else "", stations, grouped=False)
 
 
-def by_node(field: str, layers: Sequence[Found | None], grouped: bool = True) -> dict[str, float]:
+def by_node(field: str, layers: Sequence[NodeRows | None], grouped: bool = True) -> dict[str, float]:
     """The field's values from those of the layers that have it."""
     holders = [found for found in layers if found and found.sheet.find(field) is not None]
     if field and not holders:
@@ -148,6 +148,6 @@ def by_node(field: str, layers: Sequence[Found | None], grouped: bool = True) ->
     return {name: value for found in holders for names, value in found.values(field, grouped) for name in names}
 
 
-def sensor_ids(loaded: Loaded, found: Found | None) -> list[str]:
+def sensor_ids(loaded: Loaded, found: NodeRows | None) -> list[str]:
     """The sensors that were typed, then those `found` in the layer."""
     return list(dict.fromkeys([*loaded.ids("SENSOR_IDS"), *(found.ids if found else ())]))

@@ -8,27 +8,28 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, Callable
 
-from ...core.designing import Check
-from ...core.gis.cells import join_ids
-from ...core.placement import Placement
-from ...core.problem import Problem
+from ...core.placement.assumptions import harm_words
+from ...core.placement.design import Check
+from ...core.placement.place import Placement
+from ...core.placement.scoring.assessment import source_scores
+from ...core.placement.scoring.nodes import node_coverage
+from ...core.placement.scoring.problem import Problem
 from ...core.report.design import DesignFacts, design_report
-from ...core.report.words import harm_words, headline, score_rows
-from ...core.scoring.assessment import source_scores
-from ...core.scoring.nodes import node_coverage
-from ...core.text import tr
-from ...sensor_placement_plugin.design_layers import covered_layer
-from ...sensor_placement_plugin.layer_data import LayerData
+from ...core.report.words import headline, score_rows
+from ...core.runtime.text import tr
+from ...core.tables.cells import join_ids
+from ...sensor_placement_plugin.layers.design_layers import covered_layer
+from ...sensor_placement_plugin.layers.layer_data import LayerData
+from ...sensor_placement_plugin.layers.result_layers import coverage_layer, placement_layer, sources_layer
+from ...sensor_placement_plugin.read.stations import stations_of
 from ...sensor_placement_plugin.recipe import Recipe, Workspace
-from ...sensor_placement_plugin.result_layers import coverage_layer, placement_layer, sources_layer
 from ...sensor_placement_plugin.runs import Run
-from ...sensor_placement_plugin.stations import stations_of
 from . import define
 from .networks import Loaded
 
 
 @dataclass
-class Outcome:
+class PlacingResult:
     """A placement, and whatever else the algorithm has to show."""
 
     problem: Problem
@@ -86,7 +87,9 @@ def placement_outputs(layers: Sequence[Any]) -> list[Any]:
     ]
 
 
-def conclude(loaded: Loaded, outcome: Outcome, method: str, recipe: Recipe, workspace: Workspace) -> dict[str, Any]:
+def conclude(
+    loaded: Loaded, outcome: PlacingResult, method: str, recipe: Recipe, workspace: Workspace
+) -> dict[str, Any]:
     """Tells the log, the outputs and the dock, and returns the result values."""
     job, posed, placement = loaded.job, outcome.problem, outcome.placement
     job.warn(*placement.warnings)
@@ -110,7 +113,7 @@ def conclude(loaded: Loaded, outcome: Outcome, method: str, recipe: Recipe, work
     }
 
 
-def _hand_over(loaded: Loaded, outcome: Outcome, method: str) -> None:
+def _hand_over(loaded: Loaded, outcome: PlacingResult, method: str) -> None:
     job, network, posed, placement = loaded.job, loaded.network, outcome.problem, outcome.placement
     nodes, progress = posed.table.nodes.find(placement.sensor_ids), job.progress.part(0.87, 0.9)
     sources = cache(lambda: source_scores(posed, placement.sensor_ids, progress))

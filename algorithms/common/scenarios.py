@@ -7,15 +7,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError
-from ...core.gis.cells import typed_numbers
-from ...core.progress import Progress
-from ...core.scenarios.injections import read_injections
-from ...core.scenarios.settings import HYDRAULICS, SOURCE_SETS, Scenarios, overruled, parameter_name
-from ...core.scenarios.store import stored_settings
-from ...core.text import tr
+from ...core.placement.scenarios.injections import read_injections
+from ...core.placement.scenarios.kinds import KINDS, QUALITY
+from ...core.placement.scenarios.settings import HYDRAULICS, SOURCE_SETS, Scenarios, overruled, parameter_name
+from ...core.placement.scenarios.store import stored_settings
+from ...core.runtime.errors import InputError
+from ...core.runtime.progress import Progress
+from ...core.runtime.text import tr
+from ...core.tables.cells import typed_numbers
 from ...core.transport.harm import ILL
-from ...core.transport.kinds import KINDS, QUALITY
 from ...sensor_placement_plugin.recipe import Recipe, Workspace, table_for
 from . import define
 from .contaminant import contaminant_parameters, contaminant_settings, harm_parameters

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from ...core.errors import InputError
-from ...core.gis.cells import join_ids
-from ...core.text import tr
+from ...core.runtime.errors import InputError
+from ...core.runtime.text import tr
+from ...core.tables.cells import join_ids
 
 # Beyond these, squares, quotients and counts of seconds leave the range of the machine's numbers.
 SMALLEST, LARGEST = 1e-30, 1e15

@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 import re
 
-from ..errors import InputError
-from ..text import tr
+from ..runtime.errors import InputError
+from ..runtime.text import tr
 from . import fallback, pressure, version_23
 from .inp_file import InpFile, Line, to_number
 

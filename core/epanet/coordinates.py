@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from ..network import Network, Point
-from ..text import some, tr
+from ..network.network import Network, Point
+from ..runtime.text import some, tr
 from .inp_file import InpFile, unquoted
 
 

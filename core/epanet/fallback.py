@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..text import some, tr
+from ..runtime.text import some, tr
 from . import library, version_23
 from .inp_file import InpFile, to_number, unquoted
 

@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..files import FALLBACK_ENCODING, read_text
-from ..network import LinkKind, Network, States
-from ..progress import SILENT, Progress
-from ..text import some, tr
-from ..units import FlowUnit
+from ..network.network import LinkKind, Network, States
+from ..network.units import FlowUnit
+from ..runtime import limits
+from ..runtime.errors import InputError
+from ..runtime.files import FALLBACK_ENCODING, read_text
+from ..runtime.progress import SILENT, Progress
+from ..runtime.text import some, tr
 from . import fallback, library, messages, ordering
 from . import project as en
 from .coordinates import with_map

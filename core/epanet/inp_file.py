@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ..errors import InputError
-from ..text import tr
+from ..runtime.errors import InputError
+from ..runtime.text import tr
 
 Line = tuple[int, list[str]]  # the number in the user's file, and the words
 

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-from ..errors import EngineMissingError
-from ..text import tr
+from ..runtime.errors import EngineMissingError
+from ..runtime.text import tr
 
 # Newest first: the package that ships the library, its folder of libraries, and each system's file below that.
 SOURCES = (

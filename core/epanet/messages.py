@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from ..errors import InputError
-from ..text import some, tr
+from ..runtime.errors import InputError
+from ..runtime.text import some, tr
 from . import fallback, library
 from .graph import LinkGraph
 from .inp_file import ENGINE_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, Aliases, InpFile, unquoted

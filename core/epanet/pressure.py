@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..units import FLOW_UNITS, FOOT_M
+from ..network.units import FLOW_UNITS, FOOT_M
 from .inp_file import InpFile, Line
 
 # Per foot of water, by EPANET's own rounded factors.

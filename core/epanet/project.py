@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..units import FLOW_UNITS, FlowUnit
+from ..network.units import FLOW_UNITS, FlowUnit
 from . import library
 from .adapt import adapted
 from .scratch import native, scratch_folder

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..network import Network, NodeKind, States, Tanks
-from ..progress import Progress
-from ..text import tr
-from ..units import FLOW_UNITS
+from ..network.network import Network, NodeKind, States, Tanks
+from ..network.units import FLOW_UNITS
+from ..runtime.errors import InputError
+from ..runtime.progress import Progress
+from ..runtime.text import tr
 from . import messages
 from . import project as en
 from .hydraulics import read_states, solve

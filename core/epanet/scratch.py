@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
-from ..text import tr
+from ..runtime.errors import InputError
+from ..runtime.text import tr
 
 # One path is written into the model, where these characters would end it. The engine's buffers hold 259 bytes, which
 # a path shares with words of the report. Windows puts "?" for a letter that its code page lacks.

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..progress import Progress
-from ..text import tr
+from ..runtime import limits
+from ..runtime.errors import InputError
+from ..runtime.progress import Progress
+from ..runtime.text import tr
 from . import project as en
 
 _DAMP_LIMIT = 0.01  # what EPANET's manual suggests for a model that does not converge

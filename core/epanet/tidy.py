@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import re
 
-from .. import limits
-from ..text import tr
+from ..runtime import limits
+from ..runtime.text import tr
 from . import version_23
 from .inp_file import ENGINE_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, InpFile, Line, to_number, unquoted
 

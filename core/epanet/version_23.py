@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 
-from ..text import tr
+from ..runtime.text import tr
 from . import pressure
 from .inp_file import InpFile, Line
 

@@ -7,15 +7,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Callable
 
-from ..errors import InputError
-from ..files import PathLike, read_text
-from ..gis import cells
-from ..gis.sheet import Sheet
-from ..gis.time_fields import joined, time_fields
-from ..gis.times import as_text
-from ..gis.zones import heading_words
-from ..text import some, tr
-from .clock import Say
+from ..day.clock import Say
+from ..runtime.errors import InputError
+from ..runtime.files import PathLike, read_text
+from ..runtime.text import some, tr
+from ..tables import cells
+from ..tables.sheet import Sheet
+from ..tables.time_fields import joined, time_fields
+from ..tables.times import as_text
+from ..tables.zones import heading_words
 from .log import Entry
 
 _STATUS_FIELDS = ("status", "state", "result", "alarm", "positive")

@@ -9,9 +9,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from ..network import Network
-from ..progress import Progress
-from ..text import percent, some, tr
+from ..network.network import Network
+from ..runtime.progress import Progress
+from ..runtime.text import percent, some, tr
 from .evidence import Evidence
 
 CREDIBLE_SHARE = 0.9

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..text import some, tr
+from ..runtime.errors import InputError
+from ..runtime.text import some, tr
 
 
 class Sample(NamedTuple):

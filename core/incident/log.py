@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from .clock import Clock, Say, read_hours
+from ..day.clock import Clock, Say, read_hours
 from .evidence import Evidence, Sample
 
 

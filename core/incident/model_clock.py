@@ -6,12 +6,13 @@ import math
 import re
 from datetime import datetime, timedelta
 
-from ..errors import InputError
-from ..text import some, tr
-from .clock import Clock, Say, read_hours, written
+from ..day.clock import Clock, Say, read_hours, written
+from ..runtime.errors import InputError
+from ..runtime.text import some, tr
 from .diagnosis import AHEAD_HOURS
 from .log import Log
-from .prepared import RUN_HOURS
+
+RUN_HOURS = 72.0
 
 LOOK_BACK_HOURS = 24  # at least, where the day of the model's start is open
 _WEEK_HOURS = 168

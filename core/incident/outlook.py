@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.special import entr
 
-from ..errors import InputError
-from ..network import Network
-from ..progress import SILENT, Progress
-from ..text import tr
+from ..network.network import Network
+from ..runtime.errors import InputError
+from ..runtime.progress import SILENT, Progress
+from ..runtime.text import tr
 from ..transport.steady import FlowGraph
 from .diagnosis import AHEAD_HOURS, Diagnosis, Suspect
 

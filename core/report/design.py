@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import palette
-from ..designing import Check
-from ..network import Network
-from ..placement import Placement
-from ..problem import Problem
-from ..scoring.assessment import SourceScores
-from ..studies import Alternative
-from ..text import percent, tr
+from ..network.network import Network
+from ..placement.assumptions import harm_words, setting_rows
+from ..placement.design import Check
+from ..placement.place import Placement
+from ..placement.scoring.assessment import SourceScores
+from ..placement.scoring.problem import Problem
+from ..placement.studies import Alternative
+from ..runtime.text import percent, tr
+from . import palette
 from .figures import Curve, Lines, Markers, curve_figure, map_figure
 from .page import bullets, page, paragraph, section, table
-from .words import harm_words, headline, quantity, score_rows, setting_rows
+from .words import headline, quantity, score_rows
 
 _WEAK = 0.9  # a source detected less often is listed among the blind spots
 _MOST_DOTS = 200

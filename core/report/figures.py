@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import palette
-from ..network import Network, Point
-from ..text import tr
+from ..network.network import Network, Point
+from ..runtime.text import tr
+from . import palette
 
 WIDTH, _MARGIN = 860, 30
 

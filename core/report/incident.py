@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .. import palette
-from ..incident.clock import Clock
+from ..day.clock import Clock
 from ..incident.diagnosis import Diagnosis
 from ..incident.evidence import Evidence
 from ..incident.outlook import Outlook
-from ..network import Network
-from ..text import percent, some, tr
+from ..network.network import Network
+from ..runtime.text import percent, some, tr
+from . import palette
 from .figures import Lines, Markers, map_figure
 from .page import bullets, columns, page, paragraph, section, table
 

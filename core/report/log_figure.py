@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from html import escape
 
-from ..text import tr
+from ..runtime.text import tr
 from .figures import WIDTH, svg
 from .log_plot import EVENT, FAULT, SIGNAL, Band, LogPlot
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..gis.zones import EPOCH
-from ..logs.faults import OUT_OF_ORDER
-from ..logs.findings import Event, Fault, Findings, Station, clock_seconds
-from ..logs.windows import DAY, HOUR, LONGEST_PAUSE, MINUTE
+from ..tables.zones import EPOCH
+from ..watch.faults import OUT_OF_ORDER
+from ..watch.findings import Event, Fault, Findings, StationFindings, clock_seconds
+from ..watch.windows import DAY, HOUR, LONGEST_PAUSE, MINUTE
 
 SIGNAL, EVENT, FAULT = "#2b8cd6", "#e0533c", "#e0a100"
 _MARKED = (*OUT_OF_ORDER, "jump", "neighbour")  # the other faults would cover all, or need weeks to be seen
@@ -45,7 +45,7 @@ class LogPlot(NamedTuple):
     ticks: list[tuple[float, str]]
 
 
-def whole_period(station: Station) -> Band:
+def whole_period(station: StationFindings) -> Band:
     """From the first row to the last, in the seconds of `Log.wall_s`."""
     return float(station.log.wall_s[0]), max(float(station.log.wall_s[-1]), station.log.wall_s[0] + MINUTE)
 
@@ -57,7 +57,7 @@ def period_around(item: Event | Fault) -> Band:
     return start - 2 * margin, end + margin
 
 
-def log_plot(findings: Findings, station: Station, period: Band, pixels: int) -> LogPlot:
+def log_plot(findings: Findings, station: StationFindings, period: Band, pixels: int) -> LogPlot:
     """Of the readings that fall on one of the `pixels` across, the lowest and the highest are kept."""
     log, (start, end) = station.log, period
     clock = np.maximum.accumulate(log.wall_s)

@@ -7,12 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 
-from ..logs.calibration import verdict_names
-from ..logs.faults import fault_names
-from ..logs.findings import Event, Fault, Findings, Station, clock_seconds
-from ..logs.trials import assumed_event
-from ..progress import SILENT, Progress
-from ..text import some, tr
+from ..runtime.progress import SILENT, Progress
+from ..runtime.text import some, tr
+from ..watch.calibration import verdict_names
+from ..watch.faults import fault_names
+from ..watch.findings import Event, Fault, Findings, StationFindings, clock_seconds
+from ..watch.trials import assumed_event
 from .log_figure import PIXELS, log_figure
 from .log_plot import log_plot, period_around, whole_period
 from .page import bullets, page, paragraph, section, table
@@ -44,18 +44,18 @@ def event_in_words(event: Event) -> str:
     return moves_in_words(event) + (tr(" (as a hint only, this fits {names})", names=fits) if fits else "")
 
 
-def sizes_in_words(station: Station) -> str:
+def sizes_in_words(station: StationFindings) -> str:
     """The moves that its p assumes, in each signal's own unit."""
     return "; ".join(f"{name} {low:.3g} to {high:.3g}" for name, (low, high) in station.event_sizes.items())
 
 
-def figures_in_words(station: Station) -> str:
+def figures_in_words(station: StationFindings) -> str:
     """Its p, false alarms and availability in one line."""
     p, alarms, share = _figures(station)
     return tr("p = {p}, {alarms} false alarms a week, {share} available", p=p, alarms=alarms, share=share)
 
 
-def _figures(station: Station) -> tuple[str, str, str]:
+def _figures(station: StationFindings) -> tuple[str, str, str]:
     """Its p, its false alarms a week and its availability; a dash where the log is too short."""
     p = tr("{p:.2f} ({low:.2f} to {high:.2f})", p=station.p, low=station.p_low, high=station.p_high)
     rate, share = station.false_alarms_per_week, station.availability
@@ -157,7 +157,7 @@ def logs_report(findings: Findings, method: str, false_alarms_per_week: float, p
     )
 
 
-def _station(findings: Findings, station: Station, progress: Progress) -> Iterator[str]:
+def _station(findings: Findings, station: StationFindings, progress: Progress) -> Iterator[str]:
     progress.check()
     yield log_figure(log_plot(findings, station, whole_period(station), PIXELS))
     for event in [event for event in findings.events if event.station == station.name][: -_CLOSE_UPS - 1 : -1]:

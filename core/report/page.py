@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from html import escape
 
-from ..text import tr
+from ..runtime.text import tr
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, 'Segoe UI', sans-serif; color: #1d2730; background: #fff; max-width: 860px;

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from ..designing import Check
-from ..placement import Placement
-from ..problem import Problem
-from ..scenarios.settings import SPREADING, Scenarios
-from ..scenarios.table import ScenarioTable
-from ..scoring.assessment import Scores
-from ..text import amount, percent, some, tr
-from ..transport.harm import ILL, VOLUME, harm_label
+from ..placement.assumptions import harm_words
+from ..placement.design import Check
+from ..placement.place import Placement
+from ..placement.scenarios.settings import SPREADING
+from ..placement.scenarios.table import ScenarioTable
+from ..placement.scoring.assessment import Scores
+from ..placement.scoring.problem import Problem
+from ..runtime.text import amount, percent, tr
+from ..transport.harm import VOLUME
 
 
 def quantity(value: float, unit: str = "", digits: int | None = None) -> str:
@@ -22,13 +23,6 @@ def quantity(value: float, unit: str = "", digits: int | None = None) -> str:
     if digits is None and 0 < abs(value) < 0.1:
         return f"{value:.2g} {unit}".strip()
     return f"{amount(value) if digits is None else f'{value:.{digits}f}'} {unit}".strip()
-
-
-def harm_words(problem: Problem) -> tuple[str, str]:
-    """What the problem's harm is called, and its unit if that is known."""
-    if problem.node_impact is not None:
-        return tr("Impact field exposed"), ""
-    return harm_label(problem.table.harm) if problem.table.scenarios else (tr("Impact"), "")
 
 
 def assumed(table: ScenarioTable) -> str:
@@ -121,56 +115,3 @@ def score_rows(scores: Scores, problem: Problem) -> list[tuple[str, str, str]]:
         (tr("Worst cases"), scores.worst_objective, worst),
     ]
     return [(name, quantity(value, digits=5), meaning) for name, value, meaning in rows if not math.isnan(value)]
-
-
-def setting_rows(problem: Problem) -> list[tuple[str, str]]:
-    """What the problem assumes: each subject, and its setting."""
-    table, scenarios = problem.table, problem.table.scenarios
-    hydraulics = (
-        scenarios.transport.describe(scenarios, len(table.state_hours)) if scenarios else tr("An imported table")
-    )
-    p = problem.detection_probability
-    chance = f"{p:g}" if isinstance(p, (int, float)) else tr("from {new:g} down to {end:g}", new=max(p), end=min(p))
-    if problem.site_probabilities:
-        chance += "; " + tr("{count:,} sites have their own", count=len(problem.site_probabilities))
-    names = tr("detection"), tr("identification"), tr("time"), tr("impact")
-    return [
-        (tr("Hydraulics"), hydraulics),
-        *(_contaminant_rows(scenarios) if scenarios else ()),
-        (tr("Harm"), ", ".join(filter(None, harm_words(problem)))),
-        (tr("Horizon"), f"{table.horizon_hours:g} h"),
-        (tr("Sources"), f"{len(table.source_ids):,}: {some(table.source_ids, 12)}"),
-        (tr("Scenarios"), f"{table.rows:,}"),
-        (tr("Candidate sites"), f"{len(problem.sites):,}"),
-        (tr("Chance that a sensor alarms, p"), chance),
-        (tr("Certainty to name a source, α"), f"{problem.alpha:g}"),
-        (tr("Weights"), ", ".join(f"{name} {share:.2f}" for name, share in zip(names, problem.shares))),
-    ]
-
-
-def _contaminant_rows(scenarios: Scenarios) -> list[tuple[str, str]]:
-    def limit(mg_l: float | None) -> str:
-        return tr("above {limit:g} mg/L", limit=mg_l) if mg_l else tr("at any trace")
-
-    parts = [f"{scenarios.mass_rate:,.6g} mg/min"] if scenarios.mass_rate else []
-    if scenarios.in_mg:
-        limits = limit(scenarios.detection_limit), limit(scenarios.hazard_limit)
-        parts.append(tr("detected {detected}, hazardous {hazardous}", detected=limits[0], hazardous=limits[1]))
-    elif "threshold" in scenarios.relevant():
-        parts.append(
-            tr("detected above {threshold:g} of its concentration at the source", threshold=scenarios.threshold)
-        )
-    if scenarios.half_life_hours:
-        parts.append(tr("half-life {hours:g} h", hours=scenarios.half_life_hours))
-    if scenarios.harm == ILL:
-        parts.append(tr("dose and response {numbers}", numbers=" ".join(f"{v:g}" for v in scenarios.dose_response)))
-    rows = [(tr("Contaminant"), "; ".join(parts))] if parts else []
-    if scenarios.response_hours:
-        rows.append((tr("Time to respond"), f"{scenarios.response_hours:g} h"))
-    return [
-        *rows,
-        (
-            tr("A source on a sensor's own node"),
-            tr("Detected at once") if scenarios.own_node else tr("Not detected by it"),
-        ),
-    ]

@@ -12,13 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..archive import DAMAGED, Format
-from ..errors import InputError
-from ..files import PathLike
-from ..progress import Progress
-from ..text import tr
-from .follower import Follower, neighbourly
-from .rows import Injections, Row, pack, unpack
+from ..runtime.archive import DAMAGED, Format
+from ..runtime.errors import InputError
+from ..runtime.files import PathLike
+from ..runtime.progress import Progress
+from ..runtime.text import tr
+from .forward import ForwardModel, neighbourly
+from .injection import Injections
+from .rows import Row, pack, unpack
 from .sweep import BLOCK_COLUMNS
 
 CHECKPOINT = Format("sensor-placement-runs", 2)
@@ -78,7 +79,7 @@ def thread_count() -> int:
 
 
 def batches_of_rows(
-    follower: Follower, injections: Injections, done: Rows, executor: Executor | None, progress: Progress
+    follower: ForwardModel, injections: Injections, done: Rows, executor: Executor | None, progress: Progress
 ) -> Generator[Rows, None, None]:
     """The rows that are not `done`, as their batches finish. The batches are the same in any run, anywhere."""
     order = neighbourly(follower.recording, follower.network, injections)
@@ -96,7 +97,11 @@ def batches_of_rows(
 
 
 def _finished(
-    executor: Executor, follower: Follower, injections: Injections, batches: Sequence[np.ndarray], progress: Progress
+    executor: Executor,
+    follower: ForwardModel,
+    injections: Injections,
+    batches: Sequence[np.ndarray],
+    progress: Progress,
 ) -> Generator[tuple[np.ndarray, list[Row | None]], None, None]:
     # An executor that can keep a value near its workers, as the Dask one can, is sent the recording only once.
     shared = executor.share(follower) if hasattr(executor, "share") else follower
@@ -105,7 +110,7 @@ def _finished(
     try:
         while True:
             for batch in islice(waiting, _IN_FLIGHT - len(running)):
-                running[executor.submit(Follower.rows, shared, injections.take(batch))] = batch
+                running[executor.submit(ForwardModel.rows, shared, injections.take(batch))] = batch
             if not running:
                 return
             progress.check()

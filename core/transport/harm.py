@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from ..network import Network
-from ..text import tr
-from .flows import STEP_HOURS
+from ..day.flows import STEP_HOURS
+from ..network.network import Network
+from ..runtime.text import tr
 from .recording import Block, Recording
 
 VOLUME, MASS_DRAWN, ILL, LENGTH = HARMS = ("volume", "mass", "ill", "length")

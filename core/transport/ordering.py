@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..progress import Progress
+from ..runtime.progress import Progress
 from .sweep import System
 
 _LEAK = 1e-7  # of what circles, so that a loop without an outlet has a closure too

@@ -17,7 +17,7 @@ _UNITS = 2.0**40  # into which all the water of one pipe is divided
 _NONE = -1  # the origin of water that was there at the start, and the destination of what stays
 
 
-class Pieces(NamedTuple):
+class PassedWater(NamedTuple):
     """Water that passed through a link. A place is `vertex * steps + step`."""
 
     origin: np.ndarray
@@ -31,7 +31,7 @@ def passages(
     held_m3: np.ndarray,
     entering_m3: np.ndarray,
     leaving_m3: np.ndarray | None = None,
-) -> Iterator[Pieces]:
+) -> Iterator[PassedWater]:
     """The pieces of all water that enters these links and leaves them again.
 
     Links draw from the vertices `ends` and deliver to the vertices `outlets`, both links × 2. `held_m3` is what they
@@ -76,7 +76,7 @@ def passages(
         staying = np.flatnonzero(went == _NONE)[::-1]
         queue = piece_link[staying], size[staying], came[staying]
         passed = np.flatnonzero((went != _NONE) & (came != _NONE))
-        yield Pieces(came[passed], went[passed], (size[passed] * unit_m3[piece_link[passed]]).astype(np.float32))
+        yield PassedWater(came[passed], went[passed], (size[passed] * unit_m3[piece_link[passed]]).astype(np.float32))
 
 
 def _lined_up(

@@ -7,14 +7,13 @@ import math
 import numpy as np
 from scipy import sparse
 
-from .. import limits
-from ..network import Network, NodeKind
-from ..progress import SILENT, Progress
-from .flows import STEP_HOURS, STEP_S, Flows, seconds_held, slice_edges, step_count
+from ..day.flows import STEP_HOURS, STEP_S, Flows, seconds_held, slice_edges, step_count
+from ..network.network import STAGNANT_M3S, Network, NodeKind
+from ..runtime import limits
+from ..runtime.progress import SILENT, Progress
 from .ordering import ordered
-from .parcels import Pieces, passages
+from .parcels import PassedWater, passages
 from .recording import Recording
-from .steady import STAGNANT_M3S
 from .vessels import Links, Vessels, levels, vessels
 
 _CHUNK_VALUES = 100_000  # links × slices at a time, which stay in the processor's cache
@@ -77,7 +76,7 @@ def _shares(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each piece's origin and destination, and its share of all that is mixed there. The volumes are by slice."""
     slices = moved_m3.shape[1]
-    pieces: list[Pieces] = []
+    pieces: list[PassedWater] = []
     # Links that turn as often are taken together, since a chunk takes as many rounds as its busiest link.
     order = np.argsort((np.diff(np.sign(moved_m3), axis=1) != 0).sum(axis=1), kind="stable")
     chunks = np.array_split(order, 1 + moved_m3.size // _CHUNK_VALUES)
@@ -104,7 +103,7 @@ def _incidence(ends: np.ndarray, nodes: int) -> sparse.csr_matrix:
     return sparse.csr_matrix((np.ones(len(ends), np.float32), (ends, np.arange(len(ends)))), (nodes, len(ends)))
 
 
-def _inside(links: Links, mixed: np.ndarray) -> list[Pieces]:
+def _inside(links: Links, mixed: np.ndarray) -> list[PassedWater]:
     """The pieces that pass through a tank's own links, whose deliveries are added to `mixed`."""
     delivered = links.entering_m3 if links.leaving_m3 is None else links.leaving_m3
     mixed[links.ends[:, 1]] += np.maximum(delivered, 0)
@@ -112,8 +111,8 @@ def _inside(links: Links, mixed: np.ndarray) -> list[Pieces]:
     return list(passages(links.ends, links.ends, links.held_m3, links.entering_m3, links.leaving_m3))
 
 
-def _kept(vertices: np.ndarray, kept_m3: np.ndarray) -> Pieces:
+def _kept(vertices: np.ndarray, kept_m3: np.ndarray) -> PassedWater:
     """Water that stays at these vertices from one slice to the next."""
     which, step = np.nonzero(kept_m3[:, 1:])
     origin = (vertices[which] * kept_m3.shape[1] + step).astype(np.int32)
-    return Pieces(origin, origin + 1, kept_m3[which, step + 1].astype(np.float32))
+    return PassedWater(origin, origin + 1, kept_m3[which, step + 1].astype(np.float32))

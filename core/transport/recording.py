@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..progress import SILENT, Progress
-from .flows import STEP_HOURS, STEP_S
-from .steady import STAGNANT_M3S
+from ..day.flows import STEP_HOURS, STEP_S
+from ..network.network import STAGNANT_M3S
+from ..runtime.progress import SILENT, Progress
 from .sweep import Seeds, System, sweep
 
 STAGNANT_M3 = STAGNANT_M3S * STEP_S

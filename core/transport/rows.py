@@ -1,4 +1,4 @@
-"""What transport is asked, and what it answers: injections, and a row of arrivals and harm for each."""
+"""What transport answers for a scenario table: a row of arrivals and harm for each injection."""
 
 from __future__ import annotations
 
@@ -6,22 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-
-CONCEN, MASS, SETPOINT, FLOWPACED = range(4)  # EPANET's kinds of source
-
-
-class Injections(NamedTuple):
-    """One value an injection. `strength` is in mg/min for `MASS`, and else a concentration."""
-
-    node: np.ndarray
-    start_hours: np.ndarray
-    length_hours: np.ndarray
-    kind: np.ndarray
-    strength: np.ndarray
-
-    def take(self, which: np.ndarray) -> Injections:
-        """Some of the injections."""
-        return Injections(*(values[which] for values in self))
 
 
 class Row(NamedTuple):

@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..network import LinkKind, Network, NodeKind
+from ..network.network import STAGNANT_M3S, LinkKind, Network, NodeKind
 from .rows import Row
 
-STAGNANT_M3S = 3.15e-7  # 0.005 gpm, below which EPANET too moves nothing
 _NO_TIME = 1e-300  # stands for 0, which a sparse matrix may drop
 _BLOCK_VALUES = 2_000_000
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network import Mixing, Network, NodeKind, Tanks
+from ..network.network import Mixing, Network, NodeKind, Tanks
 
 
 @dataclass(frozen=True)

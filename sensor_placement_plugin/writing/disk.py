@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Callable
 
-from ...core.errors import InputError
+from ...core.runtime.errors import InputError
 from .failure import unwritable
 
 

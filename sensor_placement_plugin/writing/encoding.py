@@ -22,7 +22,7 @@ from qgis.core import (
 from qgis.PyQt.QtXml import QDomDocument
 
 from ..compat import save_style_in_database
-from ..layer_data import LayerData, model_system
+from ..layers.layer_data import LayerData, model_system
 from .failure import unwritable
 from .targets import Target
 

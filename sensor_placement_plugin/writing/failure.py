@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ...core.errors import InputError
-from ...core.text import tr
+from ...core.runtime.errors import InputError
+from ...core.runtime.text import tr
 
 
 def unwritable(place: object, cause: object) -> InputError:

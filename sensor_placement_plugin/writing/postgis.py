@@ -15,8 +15,8 @@ from qgis.core import (
     QgsVectorLayerExporter,
 )
 
-from ...core.errors import InputError
-from ...core.text import tr
+from ...core.runtime.errors import InputError
+from ...core.runtime.text import tr
 from .failure import unwritable
 
 

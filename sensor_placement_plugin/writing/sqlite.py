@@ -16,8 +16,8 @@ from typing import Any, Callable
 
 from osgeo import gdal, ogr
 
-from ...core.errors import InputError
-from ...core.progress import Progress
+from ...core.runtime.errors import InputError
+from ...core.runtime.progress import Progress
 from ..compat import STYLE_NOTE
 from .failure import unwritable
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from qgis.core import QgsDataSourceUri, QgsProcessing, QgsVectorFileWriter
 
-from ...core.errors import InputError
-from ...core.text import tr
-from ..sheets import file_of
+from ...core.runtime.errors import InputError
+from ...core.runtime.text import tr
+from ..read.sheets import file_of
 from . import postgis
 
 _SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".qpj", ".sbn", ".sbx")

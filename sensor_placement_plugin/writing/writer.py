@@ -16,11 +16,11 @@ from typing import Callable, NamedTuple
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsDataSourceUri, QgsProject, QgsVectorLayer
 
-from ...core.errors import InputError
-from ...core.gis.cells import spreadsheet_safe
-from ...core.progress import Progress
-from ...core.text import tr
-from ..layer_data import FORMAT_PROPERTY, LayerData
+from ...core.runtime.errors import InputError
+from ...core.runtime.progress import Progress
+from ...core.runtime.text import tr
+from ...core.tables.cells import spreadsheet_safe
+from ..layers.layer_data import FORMAT_PROPERTY, LayerData
 from . import disk, postgis, sqlite
 from .encoding import Draft, drafted
 from .targets import Target, targets_behind

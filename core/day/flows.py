@@ -1,0 +1,119 @@
+"""The flows that carry a contaminant, for as many hours as it is followed: from the model, or from stored states."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..epanet.runs import ModelRun, has_timed_actions, run_model
+from ..network.network import Mixing, Network, NodeKind, States, Tanks
+from ..runtime import limits
+from ..runtime.errors import InputError
+from ..runtime.progress import SILENT, Progress
+from ..runtime.text import tr
+
+STEP_S = 300
+STEP_HOURS = STEP_S / 3600
+_DRAWS = 4  # of disturbed demands, at most
+_SPARE_VALUES = 2_000_000  # links × the further slices that a recording can well afford
+
+
+class Flows(NamedTuple):
+    """A network whose states last long enough, and its tanks. Its `run_warnings` are about these flows."""
+
+    network: Network
+    tanks: Tanks
+
+
+def model_flows(
+    network: Network, hours: float, demand_error: float = 0.0, seed: int = 0, progress: Progress = SILENT
+) -> Flows:
+    """EPANET's flows from hour 0 to `hours`, at the model's own steps, also past its duration. Needs `network.model`.
+
+    With a `demand_error` such as 0.2, each junction's demands are off by a lognormal factor with that relative spread
+    and a mean of 1, drawn from `seed`.
+    """
+    limits.check_recording(hours / STEP_HOURS, 1)
+    network, tanks, duration = _run(network, step_count(hours) * STEP_HOURS, demand_error, seed, progress)
+    warnings = network.run_warnings
+    if hours > duration + 1e-9 and has_timed_actions(network.model or ""):
+        warnings += (
+            tr(
+                "The run lasts {hours:g} h and passes the model's own duration of {duration:g} h. Its patterns repeat, "
+                "but its timed controls or rules do not repeat. If they should, give them clock times (AT CLOCKTIME).",
+                hours=round(hours, 1),
+                duration=duration,
+            ),
+        )
+    return Flows(replace(network, run_warnings=warnings), tanks)
+
+
+def _run(network: Network, hours: float, demand_error: float, seed: int, progress: Progress) -> ModelRun:
+    """Demands for which the engine finds no solution are drawn again, since the user's own model is not at fault."""
+    if not demand_error:
+        return run_model(network, hours, None, progress)
+    spread = math.sqrt(math.log1p(demand_error**2))
+    *draws, last = np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, (_DRAWS, len(network.node_ids)))
+    for factors in draws:
+        with suppress(InputError):
+            return run_model(network, hours, factors, progress)
+    return run_model(network, hours, last, progress)
+
+
+def stored_flows(network: Network, hours: float) -> Flows:
+    """The network's own states, repeated until `hours`. Needs neither a model nor the engine.
+
+    Layers do not say what a tank holds, so each is taken to be mixed, and to swing between half full and full.
+    """
+    stored = network.states
+    kept = np.flatnonzero(stored.shares())
+    period = stored.duration_hours.sum()
+    lengths = stored.duration_hours[kept] if period else np.full(len(kept), 24 / len(kept))
+    if len(kept) == 1:
+        lengths = np.array([max(hours + STEP_HOURS, 24.0)])
+    repeats = math.floor(hours / lengths.sum()) + 1
+    limits.check_states(repeats * len(kept), len(network.node_ids) + len(network.link_ids))
+    kept, lengths = np.tile(kept, repeats), np.tile(lengths, repeats)
+    states = States(lengths.cumsum() - lengths, lengths, stored.flow_m3s[kept], stored.demand_m3s[kept], stored.varies)
+    nodes = np.flatnonzero(network.node_kinds == NodeKind.TANK)
+    into = (network.link_end == nodes[:, None]).astype(float) - (network.link_start == nodes[:, None])
+    filling = (sparse.csr_matrix(into) @ states.flow_m3s.T) * lengths * 3600  # tanks × states
+    level = np.column_stack((np.zeros(len(nodes)), filling.cumsum(axis=1)))
+    swing = np.ptp(level[:, : len(kept) // repeats + 1], axis=1)
+    endless = np.full(len(nodes), np.inf)
+    tanks = Tanks(nodes, np.full(len(nodes), Mixing.COMPLETE), swing - level.min(axis=1), endless, endless)
+    return Flows(replace(network, states=states), tanks)
+
+
+def step_count(hours: float) -> int:
+    """How many steps it takes to cover the time from hour 0."""
+    return math.ceil(hours / STEP_HOURS - 1e-6)
+
+
+def slice_edges(states: States, first: int, last: int) -> np.ndarray:
+    """The seconds at which the steps from `first` up to `last` begin and end, and at which flows change within them.
+
+    Where there are too many changes, only the largest cut their steps.
+    """
+    grid, starts = np.arange(first, last + 1) * STEP_S, np.round(states.start_hours * 3600)
+    inside = np.flatnonzero((starts > grid[0]) & (starts < grid[-1]) & (starts % STEP_S > 0))
+    steps, links = last - first, states.flow_m3s.shape[1]
+    most = int(np.clip(_SPARE_VALUES // max(links, 1), steps // 2, 4 * steps))
+    if len(inside) > most:
+        change = [np.abs(states.flow_m3s[state] - states.flow_m3s[state - 1]).sum() for state in inside.tolist()]
+        inside = inside[np.argsort(change, kind="stable")[-most:]]
+    return np.union1d(grid, starts[inside])
+
+
+def seconds_held(states: States, edges: np.ndarray) -> sparse.csr_matrix:
+    """Periods × states: how long each state holds between one of the `edges`, in seconds, and the next."""
+    starts = np.round(states.start_hours * 3600)
+    cuts = np.union1d(edges, starts[(starts > edges[0]) & (starts < edges[-1])])
+    period, state = (np.searchsorted(times, cuts[:-1], side="right") - 1 for times in (edges, starts))
+    held = np.diff(cuts).astype(np.float32)
+    return sparse.csr_matrix((held, (period, np.maximum(state, 0))), (len(edges) - 1, len(starts)))

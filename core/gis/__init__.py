@@ -1,1 +1,0 @@
-"""Tables and layers as plain Python values: their cells, and the networks that they describe."""

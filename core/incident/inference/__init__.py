@@ -1,0 +1,1 @@
+"""The thesis's inference from a scenario table, which ignores the time of day. Its results are frozen."""

@@ -1,0 +1,186 @@
+"""What a response is planned for: the suspected sources, what the crews can do, and a plan itself."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...network.network import LinkKind, Network, NodeKind
+from ...runtime.errors import InputError
+from ...runtime.text import some, tr
+
+MAX_ACTIONS = 20  # of each kind
+HORIZON_HOURS, _AFTER_ACTION_HOURS = 48.0, 24.0  # unless one is given, the horizon is the later of these two
+MAX_END_HOURS = 24 * 70
+_NEGLIGIBLE = 1e-4  # the probability that all the sources which are left out hold together
+
+
+class Source(NamedTuple):
+    """A place where the contamination may have come in.
+
+    node_id: the node.
+    start_hours: when the injection began there, in hours of the model's run.
+    probability: how likely it is, relative to the other sources.
+    """
+
+    node_id: str
+    start_hours: float
+    probability: float = 1.0
+
+
+@dataclass(frozen=True)
+class Crews:
+    """What can be done, and the pressure that customers must keep.
+
+    hydrant_count: the most hydrants that can be opened.
+    closure_count: the most pipes that can be closed. They stay closed.
+    hydrant_ids: the junctions that have a hydrant. None: all.
+    valve_ids: the pipes that have a valve. None: all.
+    flush_m3h: what an open hydrant draws while the pressure suffices.
+    flush_hours: how long it stays open.
+    min_pressure_m: no customer who would stay above this may be taken below it.
+    """
+
+    hydrant_count: int = 3
+    closure_count: int = 0
+    hydrant_ids: Sequence[str] | None = None
+    valve_ids: Sequence[str] | None = None
+    flush_m3h: float = 100.0
+    flush_hours: float = 8.0
+    min_pressure_m: float = 14.0
+
+    def __post_init__(self) -> None:
+        if not all(count in range(MAX_ACTIONS + 1) for count in (self.hydrant_count, self.closure_count)):
+            raise InputError(tr("Give whole numbers of hydrants and closures, from 0 to {most}.", most=MAX_ACTIONS))
+        if not (0 < self.flush_m3h < 1e6 and 1 / 60 <= self.flush_hours < math.inf):
+            raise InputError(tr("A hydrant must draw some water for a minute or more. Check the flow and the hours."))
+        if not 0 <= self.min_pressure_m < math.inf:
+            raise InputError(tr("The least pressure must be 0 m or more."))
+
+    def hydrants(self, network: Network) -> np.ndarray:
+        """The nodes at which a hydrant can be opened."""
+        is_junction = network.node_kinds == NodeKind.JUNCTION
+        if self.hydrant_ids is None:
+            return np.flatnonzero(is_junction)
+        nodes = np.unique(network.nodes.find(self.hydrant_ids))
+        if wrong := network.nodes.names(nodes[~is_junction[nodes]]):
+            raise InputError(tr("{ids} is a tank or reservoir. Put hydrants at junctions.", ids=some(wrong)))
+        return nodes
+
+    def valves(self, network: Network) -> np.ndarray:
+        """The links that can be closed."""
+        if self.valve_ids is None:
+            return np.flatnonzero(network.link_kinds == LinkKind.PIPE)
+        closable = {network.link_ids[link]: link for link in np.flatnonzero(network.link_kinds != LinkKind.PUMP)}
+        names = [self.valve_ids] if isinstance(self.valve_ids, str) else [str(name) for name in self.valve_ids]
+        if unknown := [f"'{name}'" for name in names if name not in closable]:
+            raise InputError(
+                tr(
+                    "The network has no pipe {ids}. Check the spelling; its ids look like {examples}.",
+                    ids=some(unknown),
+                    examples=", ".join(list(closable)[:3]),
+                )
+            )
+        return np.unique(np.array([closable[name] for name in names], dtype=np.intp))
+
+
+class Move(NamedTuple):
+    """Closing the link at `place` in the network, or else opening a hydrant at the node there."""
+
+    closes: bool
+    place: int
+
+
+Plan = frozenset[Move]
+NO_PLAN: Plan = frozenset()
+
+
+@dataclass(frozen=True)
+class PlanningCase:
+    """Sources whose probabilities sum to 1, likeliest first, and times in hours of the model's run."""
+
+    sources: tuple[Source, ...]
+    injection_hours: float  # infinite if it goes on
+    action_hours: float
+    end_hours: float
+
+    def stop_hours(self, source: Source) -> float:
+        """When this source stops, or the run does."""
+        return min(source.start_hours + self.injection_hours, self.end_hours)
+
+
+def check_model(network: Network) -> None:
+    """Refuses a network whose flows cannot be solved again."""
+    if not network.model:
+        raise InputError(
+            tr(
+                "These layers hold flows but no model, and a plan changes the flows. Give the EPANET .inp file, or "
+                "make the layers with 'Import an EPANET model', or with 'Import network layers' from layers that have "
+                "elevations, demands and roughness, so that it computes the flows."
+            )
+        )
+
+
+def incident_of(
+    network: Network,
+    sources: Iterable[Source],
+    action_hours: float,
+    injection_hours: float | None,
+    horizon_hours: float | None,
+) -> PlanningCase:
+    """Checks the times, and drops negligible sources. The horizon counts from the expected start."""
+    listed = sorted((Source(*source) for source in sources), key=lambda source: -source.probability)
+    network.nodes.find(source.node_id for source in listed)
+    total = sum(source.probability for source in listed)
+    if not 0 < total < math.inf or listed[-1].probability < 0:
+        raise InputError(tr("There is no source with a probability above 0. Name one, or trace the incident first."))
+    kept, held = [], 0.0
+    for source in listed:
+        if held < total * (1 - _NEGLIGIBLE):
+            kept.append(source)
+            held += source.probability
+    if not all(0 <= hours <= MAX_END_HOURS for hours in (action_hours, *(source.start_hours for source in kept))):
+        raise InputError(
+            tr("The start and the time of action must lie from 0 to {most} h into the model's run.", most=MAX_END_HOURS)
+        )
+    if injection_hours is not None and not injection_hours >= 1 / 60:
+        raise InputError(tr("The injection must last a minute or more. Leave its length empty if it goes on."))
+    start_hours = sum(source.start_hours * source.probability for source in kept) / held
+    if horizon_hours is None:
+        horizon_hours = max(HORIZON_HOURS, action_hours + _AFTER_ACTION_HOURS - start_hours)
+    end_hours = start_hours + horizon_hours
+    if not horizon_hours >= 1 / 12 or end_hours > MAX_END_HOURS:
+        raise InputError(
+            tr("The horizon must last 5 minutes or more, and end by hour {most} of the model.", most=MAX_END_HOURS)
+        )
+    action_hours, end_hours = round(action_hours * 60) / 60, round(end_hours * 60) / 60
+    if action_hours >= end_hours:
+        raise InputError(
+            tr(
+                "The crews would act at hour {action:.1f}, and the horizon ends at hour {end:.1f}. Give an earlier "
+                "time of action or a longer horizon.",
+                action=action_hours,
+                end=end_hours,
+            )
+        )
+    kept = [source for source in kept if source.start_hours < end_hours]
+    held = sum(source.probability for source in kept)
+    scaled = tuple(Source(str(name), float(start), probability / held) for name, start, probability in kept)
+    return PlanningCase(scaled, injection_hours or math.inf, action_hours, end_hours)
+
+
+@dataclass(frozen=True, eq=False)
+class Hydraulics:
+    """A run's hydraulic states, for the network's own nodes and links. One starts when the crews act."""
+
+    edges_s: np.ndarray  # states + 1
+    demand_m3s: np.ndarray  # states × nodes: what customers draw, which leaves the hydrants out
+    fed_m3s: np.ndarray  # states × nodes: what comes in at junctions
+    pressure_m: np.ndarray  # states × nodes; in a tank, the depth above its lowest level
+    flow_m3s: np.ndarray  # states × links
+    ever_open: np.ndarray  # by link
+    unbalanced: int  # the number of states that the engine could not balance

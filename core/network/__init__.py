@@ -1,0 +1,1 @@
+"""A pipe network, its import from features, and who is connected to whom."""

@@ -1,0 +1,155 @@
+"""The kinds of signal, what a user may set for each, and how a heading gives its kind away."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..runtime.errors import InputError
+from ..runtime.text import tr
+from ..tables import cells
+from ..tables.sheet import Sheet
+
+
+class Kind(NamedTuple):
+    """What is known of a kind of probe."""
+
+    words: str  # a pattern for the word that names it in a heading
+    direction: int = 0  # 1 if contamination usually raises it, -1 if it lowers it
+    valid: tuple[float, float] = (-1e9, 1e9)  # what a working probe can show
+    healthy: tuple[float, float] = (-math.inf, math.inf)  # Table 24 of the thesis; conductivity in µS/cm
+
+
+# The signals that can raise an alarm. A probe near zero may read a little below it.
+QUALITY = {
+    "chlorine": Kind(r"[ft]?cl2?|clo2|f[ar]c|trc|(free|total|rest)?ch?loo?r(?!id|oph|of|ur)\w*|nh2cl", -1, (-1, 50)),
+    "ph": Kind(r"ph(wert)?", 0, (0.5, 14), (6, 9)),
+    "orp": Kind(r"orp|redox\w*", -1, (-2000, 2000), (-500, 500)),
+    "conductivity": Kind(r"(sp)?cond|spc|conduc?t\w*|ec|egv|leit(f\w*)?|lf|geleid\w*", 1, (1e-9, 1e5), (0, 320)),
+    "turbidity": Kind(r"turb(?!in)\w*|tru?e?b|true?bung|troebel\w*|torbid\w*", 1, (-1, 5000), (-math.inf, 4)),
+    "toc": Kind(r"toc|doc|uv254|uva|sak\d*|sac254", 1, (-1, 1000)),
+    "oxygen": Kind(r"[ol]?do|o2|oxygen\w*|oxigeno|sauerstoff\w*|zuurstof", -1, (1e-9, 500)),
+    "other": Kind(r"tds|salinity|colou?r|ammoni\w*|nh[34]|nitrate?|no3|fluoride?|chloride?|f?dom"),
+}  # fmt: skip
+# Temperature follows the weather, so it is plotted and checked but raises no alarm.
+PROBES = {**QUALITY, "temperature": Kind(r"w?temp|temperat\w*|tp", 0, (-5, 150))}
+CONTROLS = ("operation", "alarm", "calibration")
+LAYOUT = ("time", "station", "signal", "value", "quality")
+KINDS = (*PROBES, *CONTROLS, *LAYOUT, "ignore")
+
+_DERIVED = re.compile(r"cor|corr|corrected|qual|quality|flag|qc|status|min|max|std|stdev|sd|setpoint|limit|dos(e|ing)")
+_HYDRAULIC = re.compile(r"op|flow\w*|fm|q|pres|press\w*|druck|durchfluss|level|stage|depth|pump\w*|valve|speed")
+_ALARM, _CALIBRATION = re.compile(r"alm|alarm|fault"), re.compile(r"cal|calib\w*|kalib\w*|maint\w*|wartung")
+_FILLER = re.compile(
+    r"val|value|pv|raw|mean|avg|average|free|total|residual|dissolved|specific|sp|electrical|water|dioxide|wert|libre"
+    r"|mg|l|mgl|ppm|ntu|fnu|[umμ]s|cm|[um]scm|mv|c|f|degc|deg|su|units?"
+)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What a column of a log is. An empty text or NaN leaves that to the plugin."""
+
+    heading: str
+    kind: str = ""  # one of KINDS
+    station: str = ""
+    precision: float = math.nan  # the probe's step; for an operation, the least change that excuses a move
+    valid_min: float = math.nan
+    valid_max: float = math.nan
+    set_low: float = math.nan
+    set_high: float = math.nan
+    scope: str = ""  # of an alarm column: the heading of the signal that it silences; empty for those of its kind
+    active: float = math.nan  # of an alarm or calibration column: the value that means "on"; NaN for any but 0
+
+
+NUMBERS = ("precision", "valid_min", "valid_max", "set_low", "set_high", "active")
+
+
+class Guess(NamedTuple):
+    """What a heading says."""
+
+    kind: str  # "ignore" if it is to be left out
+    place: str  # what is left of the heading, which may name a station
+    probe: str = ""  # the kind of probe that it mentions
+    why: str = ""  # it is left out
+
+
+def words_of(text: str) -> list[str]:
+    """Without accents, and split also where a capital starts a word, except in pH."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain))
+
+
+def guess(heading: str) -> Guess:
+    """From the words of a heading, in English or a few other European languages. Units in brackets are passed over."""
+    written = words_of(re.sub(r"[(\[].*?[)\]]", " ", heading)) or words_of(heading)
+    words = [word.casefold() for word in written]
+    named = [
+        (at, kind)
+        for at, word in enumerate(words)
+        for kind, known in PROBES.items()
+        if re.fullmatch(rf"(?:{known.words})\d{{0,3}}", word)
+    ]
+    named = [one for one in named if one[1] != "temperature"] or named
+    at, probe = named[-1] if named else (-1, "")
+    rest = [word for n, word in enumerate(words) if n != at]
+    # One letter before the signal's word names a station, and after it a unit.
+    place = "_".join(
+        word
+        for n, (word, plain) in enumerate(zip(written, words))
+        if n != at
+        and not (_ALARM.fullmatch(plain) or _CALIBRATION.fullmatch(plain))
+        and (not _FILLER.fullmatch(plain) or (len(plain) == 1 and (n < at or n == 0)))
+    )
+    if any(map(_CALIBRATION.fullmatch, rest)) and not probe:
+        return Guess("calibration", place)
+    if probe and any(_ALARM.fullmatch(word) or _CALIBRATION.fullmatch(word) for word in rest):
+        return Guess("alarm", place, probe)
+    if probe and any(map(_DERIVED.fullmatch, rest)):
+        return Guess("ignore", place, probe, tr("a correction, flag or statistic, not a reading"))
+    if probe and "op" not in rest:
+        return Guess(probe, place, probe)
+    if any(map(_HYDRAULIC.fullmatch, words)):
+        return Guess("ignore", place, why=tr("not water quality; as kind 'operation' its changes excuse an alarm"))
+    return Guess("ignore", place, why=tr("not recognised as water quality"))
+
+
+def read_signals(sheet: Sheet) -> list[Signal]:
+    """The user's table of signals: a row for each heading, with any of the fields of `Signal`."""
+    place = sheet.need("heading", "signal", "tag", "column")
+    numbers = {
+        name: sheet.amounts(at, lambda note: None, small=name == "precision")
+        for name in NUMBERS
+        if (at := sheet.find(name)) is not None
+    }
+    texts = {name: [cells.text(cell) for cell in sheet.column(name)] for name in ("kind", "station", "scope")}
+    signals = []
+    for row, values in enumerate(sheet.rows):
+        written = texts["kind"][row]
+        kind = written.casefold() if written.casefold() in ("", *KINDS) else guess(written).probe
+        if written and not kind:
+            raise sheet.error(
+                row, tr("there is no kind '{kind}'. Use one of {kinds}.", kind=written, kinds=", ".join(KINDS))
+            )
+        given = {name: float(column[row]) for name, column in numbers.items()}
+        signal = Signal(cells.text(values[place]), kind, texts["station"][row], scope=texts["scope"][row], **given)
+        if signal.precision <= 0 or signal.valid_min >= signal.valid_max or signal.set_low >= signal.set_high:
+            raise sheet.error(row, tr("the precision must be above 0, and each lower limit below its upper one."))
+        if signal.heading:
+            signals.append(signal)
+    return signals
+
+
+def no_signals(source: str, headings: str) -> InputError:
+    """The refusal of logs in which nothing can raise an alarm."""
+    return InputError(
+        tr(
+            "{source} holds no readings of water quality that were recognised. The headings are {headings}. Name them "
+            "chlorine, pH, ORP, conductivity, turbidity, TOC or oxygen, or give their kinds in a table of signals.",
+            source=source,
+            headings=headings,
+        )
+    )

@@ -1,0 +1,215 @@
+"""From logs to findings: reads, screens, detects, and measures each station."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, time
+from functools import partial
+
+import numpy as np
+
+from ..runtime.errors import InputError
+from ..runtime.files import FALLBACK_ENCODING
+from ..runtime.progress import SILENT, Progress
+from ..runtime.text import percent, some, tr
+from ..tables.batches import Source, as_sheet
+from . import calibration, sites, trials
+from .detector import Detector
+from .faults import find_faults
+from .findings import Event, Fault, Findings, StationFindings, clock_seconds
+from .log import StationLog, read_logs
+from .rules import Neighbour, Rules, fitting_contaminants
+from .screening import Screened, screen
+from .signals import QUALITY, read_signals
+from .windows import DAY, HOUR, LONGEST_PAUSE, WEEK, median, spans
+
+METHODS = ("recommended", "thesis")
+RATES = (0.01, 50)  # the false alarms a week that may be asked for
+_EPISODE = 6 * HOUR  # an alarm that stays on counts again after this
+
+
+def detect_events(
+    logs: Source | list[Source],
+    *,
+    method: str = "recommended",
+    false_alarms_per_week: float = 1.0,
+    stations: Source | None = None,
+    signals: Source | None = None,
+    calibrations: Source | None = None,
+    encoding: str = FALLBACK_ENCODING,
+    progress: Progress = SILENT,
+) -> Findings:
+    """The events and sensor faults in water-quality logs, and each station's p.
+
+    Each table is the path of a CSV file or a workbook, or a mapping from headings to columns, such as a DataFrame.
+    docs/logs.md gives their fields.
+
+    logs: one table of readings or a list of them, wide or tall.
+    method: "recommended", or "thesis" for healthy ranges and the 5 % rule.
+    false_alarms_per_week: for each station; the recommended method sets its thresholds by it.
+    stations: each station's node id, and its neighbour upstream.
+    signals: corrects what headings are taken for, and gives precisions, valid ranges and set points.
+    calibrations: checks against standard solutions.
+    encoding: of text files that are not in Unicode.
+    progress: follows the work, and may cancel it.
+    """
+    if method not in METHODS:
+        raise InputError(tr("There is no method '{name}'. Use {names}.", name=method, names=" or ".join(METHODS)))
+    if not RATES[0] <= false_alarms_per_week <= RATES[1]:
+        raise InputError(tr("Ask for {low:g} to {high:g} false alarms a week.", low=RATES[0], high=RATES[1]))
+    sources = logs if isinstance(logs, list) else list(logs) if type(logs) is tuple else [logs]
+    if not sources and calibrations is None:
+        raise InputError(tr("There are no readings. Choose log files or a table layer."))
+    warnings: list[str] = []
+    chosen = [] if signals is None else read_signals(as_sheet(signals, ("heading", "kind")))
+    read, headings = read_logs(sources, chosen, encoding, progress.stage(tr("Reading the logs"), 0, 0.3), warnings)
+    known = {heading.signal.heading.casefold() for heading in headings}
+    if unknown := [s.heading for s in chosen if s.heading.casefold() not in known and s.kind in (*QUALITY, "")]:
+        warnings.append(tr("The table of signals names {names}, which no log has.", names=some(unknown)))
+    names = [log.station for log in read]
+    placed = {} if stations is None else sites.read_sites(as_sheet(stations, sites.NAME_FIELDS), names, warnings.append)
+    screened = {log.station: screen(log, progress) for log in read}
+    found = Findings([], [], [], [], headings, warnings)
+    if calibrations is not None:
+        sheet = as_sheet(calibrations, calibration.HEADINGS)
+        found.calibrations.extend(calibration.judge_calibrations(sheet, partial(_usual, screened), progress.say))
+    end_s = max((log.wall_s[-1] for log in read), default=0.0)
+    for number, log in enumerate(read):
+        edges = 0.3 + 0.7 * np.array([number, number + 1]) / len(read)
+        share = progress.stage(tr("Watching {station}", station=log.station), *edges.tolist())
+        site, own = placed.get(log.station, sites.Site()), screened[log.station]
+        expected = Neighbour(screened[site.upstream], site.travel_hours * HOUR).expected(own) if site.upstream else None
+        first = share.part(0, 0.4)
+        detector = Rules(own, expected, first) if method == "thesis" else Detector(own, false_alarms_per_week, first)
+        probes = replace(log, signals=tuple(own.signals), values=own.values)
+        _watch(found, probes, own, site, detector, expected, end_s, share.part(0.4, 1))
+        warnings += _cautions(found.stations[-1], method, false_alarms_per_week)
+    found.faults.extend(_off_standard(found))
+    for listed in (found.events, found.faults):
+        listed.sort(key=lambda item: clock_seconds(item.time))
+    return found
+
+
+def _watch(
+    found: Findings,
+    log: StationLog,
+    screened: Screened,
+    site: sites.Site,
+    detector: Detector | Rules,
+    expected: np.ndarray | None,
+    end_s: float,
+    progress: Progress,
+) -> None:
+    """Adds one station to `found`. `end_s` is the clock's time at the end of the latest log."""
+    seconds, name, node = log.seconds, log.station, site.node_id or (log.station if site.row is None else "")
+    headings, quality = [signal.heading for signal in log.signals], log.columns(QUALITY)
+    episodes = spans(seconds, detector.moved.any(axis=1), HOUR)
+    for first, last in episodes:
+        progress.check()
+        moves = _moves(screened, detector.moved, first, last)
+        hints = fitting_contaminants({log.signals[column].kind: way for column, way in moves.items()})
+        signals = {headings[column]: way for column, way in moves.items()}
+        found.events.append(Event(name, node, log.moment(first), log.moment(last), signals, hints))
+    faults, working = find_faults(screened, expected, progress.part(0, 0.2))
+    for column, kind, first, last, detail in faults:
+        signal = headings[column] if column >= 0 else ""
+        found.faults.append(Fault(name, node, signal, kind, log.moment(first), log.moment(last), detail))
+    chance = trials.detection_chance(screened, working, detector.again, progress.part(0.2, 1))
+    steps, learnt = np.diff(seconds), seconds[0] + trials.LEARNING
+    weeks = steps[(steps <= LONGEST_PAUSE) & (seconds[:-1] >= learnt) & working[quality, :-1].any(axis=0)].sum() / WEEK
+    alarms = sum(1 + (seconds[b] - max(seconds[a], learnt)) // _EPISODE for a, b in episodes if seconds[b] >= learnt)
+    alive = np.flatnonzero((working[quality].T & np.isfinite(log.values[:, quality])).any(axis=1))
+    units = trials.event_units(screened)
+    found.stations.append(
+        StationFindings(
+            name,
+            node,
+            *chance,
+            false_alarms_per_week=float(alarms / weeks) if weeks * WEEK >= DAY else math.nan,
+            availability=float(working[quality, :-1].mean(axis=0) @ steps / steps.sum()) if len(steps) else math.nan,
+            offline=not len(alive) or bool(end_s - log.wall_s[alive[-1]] > LONGEST_PAUSE),
+            event_sizes={headings[n]: (trials.SIZES[0] * units[n], trials.SIZES[1] * units[n]) for n in quality},
+            upstream=site.upstream,
+            correlations={} if expected is None else _correlations(log, expected),
+            log=log,
+            site=site.row,
+        )
+    )
+
+
+def _moves(screened: Screened, moved: np.ndarray, first: int, last: int) -> dict[int, int]:
+    """By column, the way in which a signal first raised the alarm; and that of any other which moved clearly too."""
+    seconds, habits = screened.seconds, screened.habits
+    during = moved[first : last + 1]
+    ways = during[(during != 0).argmax(axis=0), range(during.shape[1])]
+    earlier = slice(*np.searchsorted(seconds, seconds[first] - np.array([2.5, 0.5]) * HOUR))
+    if earlier.stop > earlier.start:
+        start = slice(first, min(int(np.searchsorted(seconds, seconds[first] + HOUR)), last + 1))
+        change = median(screened.values[start]) - median(screened.values[earlier])
+        clear = np.abs(change) > 3 * np.hypot(habits.spread, habits.step)[habits.day[first]]
+        ways = np.where((ways == 0) & clear, np.sign(change), ways)
+    return {int(column): int(ways[column]) for column in np.flatnonzero(ways)}
+
+
+def _correlations(log: StationLog, expected: np.ndarray) -> dict[str, float]:
+    """Pearson's, for each signal that both stations have and that varies at both."""
+    found = {}
+    for signal, own, theirs in zip(log.signals, log.values.T, expected.T):
+        both = np.isfinite(own + theirs)
+        if both.sum() > 2 and np.ptp(own[both]) > 0 and np.ptp(theirs[both]) > 0:
+            found[signal.heading] = float(np.corrcoef(own[both], theirs[both])[0, 1])
+    return found
+
+
+def _usual(screened: dict[str, Screened], name: str, kind: str) -> tuple[str, float]:
+    """The station that `name` means, and the median of its signal of this kind; NaN if there is none."""
+    names = list(screened)
+    place = sites.matching(name, names)
+    if place is None:  # a file's name shares most of its words with that of its station's log
+        shared = [len({*sites.words_of(name.casefold())} & {*sites.words_of(other.casefold())}) for other in names]
+        place = shared.index(max(shared)) if names and shared.count(max(shared)) == 1 else None
+    if place is None:
+        return name, math.nan
+    own = screened[names[place]]
+    levels = (level for signal, level in zip(own.signals, median(own.values)) if signal.kind == kind)
+    return names[place], float(next(levels, math.nan))
+
+
+def _off_standard(found: Findings) -> list[Fault]:
+    """A fault for each probe that has left its 5 %."""
+    names, faults = [station.name for station in found.stations], []
+    for probe in found.calibrations:
+        if probe.verdict != "accurate" and probe.leaves:
+            place = sites.matching(probe.station, names) if probe.station else 0 if len(names) == 1 else None
+            station, node = (probe.station, "") if place is None else (names[place], found.stations[place].node_id)
+            start, end = (datetime.combine(day, time()) for day in (probe.leaves, probe.checked))
+            detail = tr("{error:+.1f} % at its last check", error=100 * probe.error)
+            faults.append(Fault(station, node, probe.signal, "calibration", start, end, detail))
+    return faults
+
+
+def _cautions(station: StationFindings, method: str, asked: float) -> Sequence[str]:
+    """What makes a station's figures less than they seem."""
+    log, cautions = station.log, []
+    days = (log.seconds[-1] - log.seconds[0]) / DAY
+    if math.isnan(station.p):
+        cautions.append(tr("its log of {days:.1f} days is too short to measure p, which takes a week", days=days))
+    if method == "recommended" and days < 3:
+        cautions.append(tr("the detector raises no alarm on its first day, and is still learning on the next two"))
+    if len(log.seconds) > 1 and np.median(np.diff(log.seconds)) > LONGEST_PAUSE:
+        cautions.append(tr("its readings are over 2 h apart, which is too far to follow a change"))
+    if len(log.columns(QUALITY)) == 1 and method == "recommended":
+        cautions.append(tr("it has one signal of water quality, so only a large move raises an alarm"))
+    if station.availability < 0.5:
+        cautions.append(tr("its probes worked only {share} of the time", share=percent(station.availability)))
+    expected = asked * max(days - 3, 0) / 7
+    if station.false_alarms_per_week / asked * expected > 1.5 * expected + 3 * math.sqrt(expected) + 1:
+        remedy = (
+            tr("give set points that suit its water") if method == "thesis" else tr("look at what its events share")
+        )
+        cautions.append(
+            tr("it alarms {rate:.1f} times a week, so {remedy}", rate=station.false_alarms_per_week, remedy=remedy)
+        )
+    return [f"{station.name}: {caution}." for caution in cautions]

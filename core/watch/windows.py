@@ -1,0 +1,102 @@
+"""Looking back from each row of a log. Nothing here looks ahead, and rows may be spaced in any way.
+
+`seconds` is the rising time of each row. Readings are rows × signals, with NaN where there is none.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+MINUTE, HOUR, DAY, WEEK = 60.0, 3600.0, 86400.0, 604800.0
+LONGEST_PAUSE = 2 * HOUR  # for which a reading still stands for the water
+
+
+class Past:
+    """Finds the earlier rows of a log, once for each length of time."""
+
+    def __init__(self, seconds: np.ndarray) -> None:
+        self._seconds = seconds
+        self._firsts: dict[float, np.ndarray] = {}
+
+    def first(self, length: float) -> np.ndarray:
+        """For each row, the first one that is less than `length` seconds older."""
+        if length not in self._firsts:
+            self._firsts[length] = np.searchsorted(self._seconds, self._seconds - length, "right")
+        return self._firsts[length]
+
+    def ago(self, values: np.ndarray, length: float) -> np.ndarray:
+        """For each row, the values as they stood `length` seconds before it."""
+        return _standing(self._seconds, values, self.first(length) - 1, self._seconds - length)
+
+
+class TrailingMeans:
+    """Trailing means of `values`, from one running sum. They are in single precision."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        known, shape = np.isfinite(values), (len(values) + 1, values.shape[1])
+        self._sums, self._counts = np.zeros(shape), np.zeros(shape, np.int32)
+        np.cumsum(np.where(known, values, 0), axis=0, dtype=float, out=self._sums[1:])
+        np.cumsum(known, axis=0, dtype=np.int32, out=self._counts[1:])
+
+    def since(self, first: np.ndarray) -> np.ndarray:
+        """The mean from row `first[row]` up to each row itself; NaN where that holds no reading."""
+        with np.errstate(invalid="ignore", divide="ignore"):
+            sums, counts = self._sums[1:] - self._sums.take(first, 0), self._counts[1:] - self._counts.take(first, 0)
+            return np.divide(sums, counts, dtype=np.float32)
+
+
+def at(seconds: np.ndarray, values: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """The last row at or before each of `moments`; NaN if there is none, or only a stale one."""
+    return _standing(seconds, values, np.searchsorted(seconds, moments, "right") - 1, moments)
+
+
+def _standing(seconds: np.ndarray, values: np.ndarray, rows: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    found = values.take(rows, 0)
+    found[np.flatnonzero((rows < 0) | (moments - seconds[rows] > LONGEST_PAUSE))] = np.nan
+    return found
+
+
+def latest(flags: np.ndarray) -> np.ndarray:
+    """For each row, the last flagged row up to it, or -1. `flags` has one dimension."""
+    return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
+
+
+def within(seconds: np.ndarray, flags: np.ndarray, length: float) -> np.ndarray:
+    """Whether a row was flagged in the last `length` seconds."""
+    if not flags.any():
+        return flags.copy()
+    rows = latest(flags)
+    return (rows >= 0) & (seconds - seconds[rows] <= length)
+
+
+def held(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each reading repeated in the empty rows after it, since signals need not report together."""
+    filled = values.copy()
+    for column in np.flatnonzero(np.isnan(values).any(axis=0)):
+        rows = latest(np.isfinite(values[:, column]))
+        filled[:, column] = np.where(
+            (rows >= 0) & (seconds - seconds[rows] <= LONGEST_PAUSE), values[rows, column], np.nan
+        )
+    return filled
+
+
+def spans(seconds: np.ndarray, flags: np.ndarray, quiet: float | None = None) -> list[tuple[int, int]]:
+    """The first and last row of each run of flags. With `quiet`, a run ends only after so many seconds without one."""
+    rows = np.flatnonzero(flags)
+    if not len(rows):
+        return []
+    ends = np.flatnonzero(np.diff(rows) > 1 if quiet is None else np.diff(seconds[rows]) > quiet)
+    return list(zip(rows[np.append(0, ends + 1)].tolist(), rows[np.append(ends, -1)].tolist()))
+
+
+def periods(seconds: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
+    """The number of each row's period, counting from the first row and only periods that hold a row; and the first
+    row of each period."""
+    starts = np.diff(np.floor((seconds - seconds[0]) / length), prepend=-1) > 0
+    return np.cumsum(starts) - 1, np.flatnonzero(starts)
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, ignoring NaN. Far quicker than NumPy's own on small arrays, and silent where all is NaN."""
+    ordered, count = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)
+    return np.take_along_axis(ordered, np.stack([np.maximum(count - 1, 0) // 2, count // 2]), 0).mean(axis=0)

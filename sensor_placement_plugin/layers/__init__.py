@@ -1,0 +1,1 @@
+"""Results as layers, with their styles."""

@@ -1,0 +1,142 @@
+"""The layers that describe an incident."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import cache
+
+import numpy as np
+
+from ...core.day.clock import Clock
+from ...core.incident.diagnosis import Diagnosis, Suspect
+from ...core.incident.evidence import Evidence
+from ...core.incident.outlook import LEAST_PROBABILITY, Outlook
+from ...core.network.network import Network
+from ...core.report.incident import readings
+from ...core.runtime.text import tr
+from . import incident_styles as styles
+from .areas import area_around
+from .layer_data import Column, LayerData, places
+from .result_layers import node_column
+
+
+def _moment(clock: Clock, hours: float | None) -> str | None:
+    return clock.show(hours) if clock.origin and hours is not None and not math.isnan(hours) else None
+
+
+def _written(clock: Clock, hours: float | None) -> str | None:
+    return None if hours is None else _moment(clock, hours) or f"{hours:.10g}"
+
+
+def posteriors_layer(
+    network: Network, suspects: Sequence[Suspect], clock: Clock, now_hours: float | None = None
+) -> LayerData:
+    """With `now_hours`, all hours are the model's, and the layer is enough for `respond`."""
+    columns = [
+        node_column(),
+        Column("posterior", float, tr("Probability of being the source (0 to 1)")),
+        Column("rank", int, tr("Rank")),
+        Column("prior", float, tr("Probability before the evidence (0 to 1)")),
+        Column("group_id", int, tr("Group that the evidence cannot tell apart")),
+        Column("credible", int, tr("In the 90 % credible set (0 or 1)")),
+        Column("start_hours", float, tr("Likely start of the injection (h)")),
+        Column("start_time", str, tr("Likely start of the injection (date and time)")),
+    ]
+    on_clock = () if now_hours is None else (now_hours, _moment(clock, 0.0))
+    if on_clock:
+        columns.append(Column("now_hours", float, tr("Present time (h of the model's run)")))
+        columns.append(Column("model_start", str, tr("Hour 0 of the model (date and time)")))
+    shown = cache(clock.show)
+
+    def values(rank: int, s: Suspect) -> tuple[object, ...]:
+        start = shown(s.start_hours) if clock.origin and not math.isnan(s.start_hours) else None
+        return s.node_id, s.posterior, rank, s.prior, s.group or None, s.credible, s.start_hours, start, *on_clock
+
+    rows = ((places(network, suspect[:1]), values(rank, suspect)) for rank, suspect in enumerate(suspects, 1))
+    return LayerData("posteriors", tr("Likely sources"), "Point", columns, rows, styles.posteriors)
+
+
+def area_layer(network: Network, diagnosis: Diagnosis, clock: Clock) -> LayerData:
+    """One feature: where to search."""
+    columns = [
+        Column("probability", float, tr("Probability of holding the source (0 to 1)")),
+        Column("nodes", int, tr("Number of nodes")),
+        Column("start_hours", float, tr("Likely start of the injection (h)")),
+        Column("start_time", str, tr("Likely start of the injection (date and time)")),
+    ]
+    area, start = diagnosis.search_area, diagnosis.start_hours[1] if diagnosis.start_hours else None
+    values = min(sum(suspect.posterior for suspect in area), 1), len(area), start, _moment(clock, start)
+    rows = [(area_around(network, [suspect.node_id for suspect in area]), values)]
+    return LayerData("area", tr("Search area"), "MultiPolygon", columns, rows, styles.area)
+
+
+def spread_layer(network: Network, ahead: Outlook, now_hours: float, clock: Clock) -> LayerData:
+    """A feature for each link and each hour from now on in which it may be contaminated."""
+    columns = [
+        Column("link_id", str, tr("Link")),
+        Column("probability", float, tr("Probability of holding contaminated water (0 to 1)")),
+        Column("hours_ahead", int, tr("Hours from now")),
+        Column("time", datetime, tr("From")),
+        Column("end_time", datetime, tr("Until")),
+    ]
+    chances = ahead.link_chances
+    moments = [clock.moment(now_hours + hours) for hours in range(len(chances) + 1)]
+    hours, links = (places_.tolist() for places_ in np.nonzero(chances > LEAST_PROBABILITY))
+    shapes = dict(zip(touched := sorted({*links}), network.shapes(touched)))
+    rows = (
+        (shapes[link], (network.link_ids[link], chances[hour, link], hour, *moments[hour : hour + 2]))
+        for hour, link in zip(hours, links)
+    )
+    return LayerData("spread", tr("Contaminated pipes"), "LineString", columns, rows, styles.spread)
+
+
+def affected_layer(network: Network, ahead: Outlook, clock: Clock) -> LayerData:
+    """The nodes that the water has reached, or will."""
+    columns = [
+        node_column(),
+        Column("probability", float, tr("Probability of being contaminated by now (0 to 1)")),
+        Column("eventual_probability", float, tr("Probability of being reached within the horizon (0 to 1)")),
+        Column("arrival_hours", float, tr("Arrival (h)")),
+        Column("arrival_time", str, tr("Arrival (date and time)")),
+    ]
+    rows = ((places(network, node[:1]), (*node, _moment(clock, node.arrival_hours))) for node in ahead.affected)
+    return LayerData("affected", tr("Affected area"), "Point", columns, rows, styles.affected)
+
+
+def samples_layer(network: Network, ahead: Outlook, clock: Clock) -> LayerData:
+    """With a field `result` added and filled in, it goes back in as the samples."""
+    columns = [
+        node_column(),
+        Column("information_bits", float, tr("Expected information (bits)")),
+        Column("positive_probability", float, tr("Chance of a positive (0 to 1)")),
+        Column("rank", int, tr("Rank")),
+        Column("time", str, tr("When to take it (h, or date and time)")),
+    ]
+    time = _written(clock, ahead.sample_hours)
+    rows = [(places(network, site[:1]), (*site, rank, time)) for rank, site in enumerate(ahead.sample_sites, 1)]
+    return LayerData("samples", tr("Where to take samples"), "Point", columns, rows, styles.samples)
+
+
+def readings_layer(network: Network, evidence: Evidence, clock: Clock, names: Mapping[str, str]) -> LayerData:
+    """In the form that `trace` and `infersource` read as their alarms."""
+    columns = [
+        node_column(),
+        Column("status", str, tr("Status")),
+        Column("time", str, tr("Time (h, or date and time)")),
+        Column("name", str, tr("Sensor")),
+    ]
+    rows = [
+        (places(network, [node]), (node, status, _written(clock, at), names.get(node)))
+        for node, status, at in readings(evidence)
+    ]
+    return LayerData("readings", tr("Alarms and samples"), "Point", columns, rows, styles.readings)
+
+
+def route_layer(network: Network, links: Sequence[int]) -> LayerData:
+    """The way from a suspect to the alarms."""
+    rows = zip(network.shapes(links), ([network.link_ids[link]] for link in links))
+    return LayerData(
+        "route", tr("Path to the alarms"), "LineString", [Column("link_id", str, tr("Link"))], rows, styles.route
+    )

@@ -1,0 +1,1 @@
+"""Users' layers and tables as the plain values that `core` takes."""

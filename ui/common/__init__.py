@@ -1,0 +1,1 @@
+"""What the tabs share: the session, the map, workers and widgets."""
