@@ -39,7 +39,7 @@ class _Seen(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Explanations:
+class Posterior:
     """The `Basis` of `trace`."""
 
     prepared: Prepared

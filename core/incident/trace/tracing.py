@@ -20,7 +20,7 @@ from .arrivals import START_HOURS, START_STEPS, sample_results
 from .likelihood import Chance
 from .passes import side_by_side
 from .prepared import Prepared, PreparedDay
-from .spread import Explanations
+from .spread import Posterior
 
 ById = Union[float, Mapping[str, float]]
 _SAME_LIKELIHOOD = 0.05
@@ -113,7 +113,7 @@ def trace(
         spread_of(start_hours, by_start.sum(axis=0)),
         (*_misfit(readings, joint, nodes, start_hours), *_cautions(prepared, evidence, rates, by_start, start_hours)),
         evidence,
-        Explanations(prepared, evidence, now, joint, nodes, starts, p),
+        Posterior(prepared, evidence, now, joint, nodes, starts, p),
     )
 
 
