@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 from collections.abc import Generator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack, closing
 from itertools import islice
 from pathlib import Path
@@ -17,6 +16,7 @@ from ..runtime.errors import InputError
 from ..runtime.files import PathLike
 from ..runtime.progress import Progress
 from ..runtime.text import tr
+from ..runtime.threads import Job
 from .forward import ForwardModel, neighbourly
 from .injection import Injections
 from .rows import Row, pack, unpack
@@ -25,7 +25,6 @@ from .sweep import BLOCK_COLUMNS
 CHECKPOINT = Format("sensor-placement-runs", 2)
 CACHED_ENSEMBLES = 20
 _BATCHES, _LARGEST_BATCH, _IN_FLIGHT = 16, 128, 256  # larger batches take more memory and no less time
-_MOST_THREADS = 8  # each takes some hundred megabytes on a city, and more gain little
 
 Rows = dict[int, "Row | None"]  # by the injection's number; None for one that is idle
 
@@ -73,11 +72,6 @@ class Checkpoints:
             shutil.rmtree(old, ignore_errors=True)
 
 
-def thread_count() -> int:
-    """How many batches this computer runs at once."""
-    return min(os.cpu_count() or 1, _MOST_THREADS)
-
-
 def batches_of_rows(
     follower: ForwardModel, injections: Injections, done: Rows, executor: Executor | None, progress: Progress
 ) -> Generator[Rows, None, None]:
@@ -89,7 +83,7 @@ def batches_of_rows(
     batches = [batches[~(turn // 2) if turn % 2 == 0 else turn // 2] for turn in range(len(batches))]
     batches = [batch for batch in batches if int(batch[0]) not in done]
     with ExitStack() as stack:
-        executor = executor or stack.enter_context(ThreadPoolExecutor(thread_count()))
+        executor = executor or stack.enter_context(Job())
         stack.callback(setattr, follower, "stopped", True)
         finished = stack.enter_context(closing(_finished(executor, follower, injections, batches, progress)))
         for batch, rows in finished:

@@ -14,8 +14,9 @@ from scipy import sparse
 
 from ...day.flows import STEP_HOURS
 from ...runtime.progress import Progress
+from ...runtime.threads import parallel_map
 from ...transport.recording import Block, Cells, Recording
-from .passes import backward_from, side_by_side
+from .passes import backward_from
 
 START_STEPS = 3  # an injection may start every quarter of an hour
 START_HOURS = START_STEPS * STEP_HOURS
@@ -68,7 +69,7 @@ def sensor_arrivals(
 
     none = Arrivals(steps[:0], steps[:0], np.zeros((0, starts), np.float32))
     # The first goes alone, since it turns the recording round for all.
-    parts = [*map(of_sensor, range(len(sensors))[:1]), *side_by_side(of_sensor, range(1, len(sensors)))]
+    parts = [*map(of_sensor, range(len(sensors))[:1]), *parallel_map(of_sensor, range(1, len(sensors)))]
     return Arrivals(*map(np.concatenate, zip(none, *parts)))
 
 

@@ -2,26 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Callable, TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse._sparsetools import csc_matvec  # not public; see transport.sweep
 
-from ...transport.ensemble import thread_count
 from ...transport.recording import Block, Recording
 from ...transport.sweep import Seeds, System
-
-A = TypeVar("A")
-B = TypeVar("B")
-_MOST_THREADS = 4  # each takes some hundred megabytes on a city
-
-
-def side_by_side(work: Callable[[A], B], items: Sequence[A]) -> list[B]:
-    """On several cores, which the passes allow."""
-    with ThreadPoolExecutor(min(thread_count(), _MOST_THREADS)) as pool:
-        return list(pool.map(work, items))
 
 
 def backward_from(

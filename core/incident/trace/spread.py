@@ -14,12 +14,12 @@ from ...day.flows import STEP_HOURS
 from ...network.network import Network, States
 from ...runtime.progress import Progress
 from ...runtime.text import tr
+from ...runtime.threads import parallel_map
 from ...transport.recording import Cells, Recording
 from ..diagnosis import AHEAD_HOURS, Forecast, even_draws, medians
 from ..evidence import Evidence
 from .arrivals import FLOOR, START_STEPS, Tracer
 from .likelihood import mismatch
-from .passes import side_by_side
 from .prepared import Prepared, effort_for
 
 _HOUR_STEPS = round(1 / STEP_HOURS)
@@ -83,7 +83,7 @@ class Posterior:
                 seen.append(_Seen(arrivals, reached, in_sample, links, holding @ share[draws]))
             return seen
 
-        parts = [part for seen in side_by_side(in_model, np.unique(model).tolist()) for part in seen]
+        parts = [part for seen in parallel_map(in_model, np.unique(model).tolist()) for part in seen]
         positive, links = np.zeros((len(self.node_ids), len(sources))), np.zeros((len(hourly), len(network.link_ids)))
         for part in parts:
             positive[part.nodes] += part.in_sample

@@ -13,12 +13,12 @@ from ...placement.scenarios.kinds import KINDS, STORED
 from ...runtime.errors import InputError
 from ...runtime.progress import SILENT, Progress
 from ...runtime.text import percent, some, tr
+from ...runtime.threads import parallel_map
 from ..diagnosis import Diagnosis, even_draws, ranked, spread_of
 from ..evidence import Evidence
 from . import likelihood as chances
 from .arrivals import START_HOURS, START_STEPS, sample_results
 from .likelihood import Chance
-from .passes import side_by_side
 from .prepared import Prepared, PreparedDay
 from .spread import Posterior
 
@@ -203,7 +203,7 @@ def _samples(
             at, when, _ = np.array(new).T
             model.samples.update(zip(new, sample_results(model.recording, at, when, first, prepared.injection)))
 
-    side_by_side(follow, prepared.models if used else ())
+    parallel_map(follow, prepared.models if used else ())
     for number, key in used.items():
         name, positive, _ = evidence.samples[number]
         found = [model.samples[key] for model in prepared.models]
@@ -239,7 +239,7 @@ def _likelihood(readings: list[Reading], nodes: np.ndarray, start_hours: np.ndar
                 all_false[near] = own
         some_true[model] = np.maximum(1 - all_false, np.float32(1e-7))
 
-    side_by_side(in_model, range(len(log)))
+    parallel_map(in_model, range(len(log)))
     log -= log.max()
     return np.multiply(np.exp(log, out=log), some_true, out=log)
 

@@ -20,8 +20,9 @@ from ...runtime.errors import InputError
 from ...runtime.files import PathLike
 from ...runtime.progress import Progress
 from ...runtime.text import percent, some, tr
+from ...runtime.threads import thread_count
 from ...transport import harm
-from ...transport.ensemble import Checkpoints, batches_of_rows, thread_count
+from ...transport.ensemble import Checkpoints, batches_of_rows
 from ...transport.forward import ForwardModel, RowRules
 from ...transport.injection import Injections
 from ...transport.recorder import record
