@@ -2,9 +2,11 @@
 
 import csv
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
+EXAMPLE_LOG = Path(__file__).parents[1] / "resources" / "example-log.csv"
 START = datetime(2026, 1, 5)
 # The level, the daily swing, the noise and the decimals.
 SIGNALS = {

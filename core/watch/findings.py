@@ -53,6 +53,7 @@ class StationFindings:
     false_alarms_per_week: float  # a log has no labels, so every alarm is counted
     availability: float  # the share of the time in which its probes worked, averaged over them
     offline: bool  # at the end of the logs
+    last_reading: datetime  # up to which its log speaks, by `log_end.end_of`; its start if no probe ever worked
     event_sizes: dict[str, tuple[float, float]]  # by heading, the moves that p assumes, in the signal's unit
     upstream: str
     correlations: dict[str, float]  # by heading, with the station upstream at its travel time

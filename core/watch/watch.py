@@ -20,6 +20,7 @@ from .detector import Detector
 from .faults import find_faults
 from .findings import Event, Fault, Findings, StationFindings, clock_seconds
 from .log import StationLog, read_logs
+from .log_end import end_of, is_behind
 from .rules import Neighbour, Rules, fitting_contaminants
 from .screening import Screened, screen
 from .signals import QUALITY, read_signals
@@ -75,7 +76,7 @@ def detect_events(
     if calibrations is not None:
         sheet = as_sheet(calibrations, calibration.HEADINGS)
         found.calibrations.extend(calibration.judge_calibrations(sheet, partial(_usual, screened), progress.say))
-    end_s = max((log.wall_s[-1] for log in read), default=0.0)
+    ends = [end_of(log, np.arange(len(log.seconds))) for log in read]
     for number, log in enumerate(read):
         edges = 0.3 + 0.7 * np.array([number, number + 1]) / len(read)
         share = progress.stage(tr("Watching {station}", station=log.station), *edges.tolist())
@@ -84,11 +85,12 @@ def detect_events(
         first = share.part(0, 0.4)
         detector = Rules(own, expected, first) if method == "thesis" else Detector(own, false_alarms_per_week, first)
         probes = replace(log, signals=tuple(own.signals), values=own.values)
-        _watch(found, probes, own, site, detector, expected, end_s, share.part(0.4, 1))
+        _watch(found, probes, own, site, detector, expected, ends, share.part(0.4, 1))
         warnings += _cautions(found.stations[-1], method, false_alarms_per_week)
     found.faults.extend(_off_standard(found))
+    in_seconds = datetime.timestamp if any(log.zoned for log in read) else clock_seconds
     for listed in (found.events, found.faults):
-        listed.sort(key=lambda item: clock_seconds(item.time))
+        listed.sort(key=lambda item: in_seconds(item.time))
     return found
 
 
@@ -99,10 +101,10 @@ def _watch(
     site: sites.Site,
     detector: Detector | Rules,
     expected: np.ndarray | None,
-    end_s: float,
+    ends: Sequence[datetime],
     progress: Progress,
 ) -> None:
-    """Adds one station to `found`. `end_s` is the clock's time at the end of the latest log."""
+    """Adds one station to `found`. `ends` are those of all the logs."""
     seconds, name, node = log.seconds, log.station, site.node_id or (log.station if site.row is None else "")
     headings, quality = [signal.heading for signal in log.signals], log.columns(QUALITY)
     episodes = spans(seconds, detector.moved.any(axis=1), HOUR)
@@ -120,7 +122,10 @@ def _watch(
     steps, learnt = np.diff(seconds), seconds[0] + trials.LEARNING
     weeks = steps[(steps <= LONGEST_PAUSE) & (seconds[:-1] >= learnt) & working[quality, :-1].any(axis=0)].sum() / WEEK
     alarms = sum(1 + (seconds[b] - max(seconds[a], learnt)) // _EPISODE for a, b in episodes if seconds[b] >= learnt)
-    alive = np.flatnonzero((working[quality].T & np.isfinite(log.values[:, quality])).any(axis=1))
+    trusted = working[quality].T
+    trusted[1:] |= working[quality, :-1].T  # the reading that ends a working interval counts too
+    alive = np.flatnonzero((trusted & np.isfinite(log.values[:, quality])).any(axis=1))
+    last_reading = end_of(log, alive)
     units = trials.event_units(screened)
     found.stations.append(
         StationFindings(
@@ -129,7 +134,8 @@ def _watch(
             *chance,
             false_alarms_per_week=float(alarms / weeks) if weeks * WEEK >= DAY else math.nan,
             availability=float(working[quality, :-1].mean(axis=0) @ steps / steps.sum()) if len(steps) else math.nan,
-            offline=not len(alive) or bool(end_s - log.wall_s[alive[-1]] > LONGEST_PAUSE),
+            offline=not len(alive) or is_behind(last_reading, ends),
+            last_reading=last_reading,
             event_sizes={headings[n]: (trials.SIZES[0] * units[n], trials.SIZES[1] * units[n]) for n in quality},
             upstream=site.upstream,
             correlations={} if expected is None else _correlations(log, expected),

@@ -126,7 +126,8 @@ def faults_layer(watched: Watched) -> LayerData:
 def _station_row(watched: Watched, one: StationFindings) -> tuple[list[Point], tuple[object, ...]]:
     points, node = watched.place(one.name, one.node_id)
     figures = one.p, one.p_low, one.p_high, one.false_alarms_per_week, one.availability
-    return points, (one.name, node, *figures, "offline" if one.offline else None, sizes_in_words(one))
+    status = "offline" if one.offline else None
+    return points, (one.name, node, *figures, status, sizes_in_words(one), _stamp(one.last_reading))
 
 
 def nearest_nodes(
@@ -152,6 +153,7 @@ def stations_layer(watched: Watched) -> LayerData:
         Column("availability", float, tr("Share of the time that its probes worked (0 to 1)")),
         Column("status", str, tr("Status at the end of the logs")),
         Column("event_size", str, tr("Moves that p assumes, in two or three signals for 20 min to 4 h")),
+        Column("last_reading", str, tr("Last reading")),
     ]
     rows = [_station_row(watched, one) for one in watched.findings.stations]
     return LayerData("stations", tr("Stations"), "Point", columns, rows, _style_stations)
