@@ -134,7 +134,7 @@ def table_for(recipe: Recipe, network: Network, progress: Progress, cluster: str
     if recipe.table_file:
         return load_table(recipe.table_file, network)
     models = 1 + len(recipe.further_models)
-    needed = cluster and recipe.scenarios.transport.shares_work
+    needed = cluster and recipe.scenarios.simulates
     with cluster_executor(cluster) if needed else nullcontext() as executor:
         tables = []
         for number, path in enumerate(("", *recipe.further_models)):

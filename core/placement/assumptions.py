@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..runtime.text import some, tr
 from ..transport.harm import ILL, harm_label
+from .scenarios.kinds import transport_of
 from .scenarios.settings import Scenarios
 from .scoring.problem import Problem
 
@@ -19,7 +20,7 @@ def setting_rows(problem: Problem) -> list[tuple[str, str]]:
     """What the problem assumes: each subject, and its setting."""
     table, scenarios = problem.table, problem.table.scenarios
     hydraulics = (
-        scenarios.transport.describe(scenarios, len(table.state_hours)) if scenarios else tr("An imported table")
+        transport_of(scenarios).describe(scenarios, len(table.state_hours)) if scenarios else tr("An imported table")
     )
     p = problem.detection_probability
     chance = f"{p:g}" if isinstance(p, (int, float)) else tr("from {new:g} down to {end:g}", new=max(p), end=min(p))

@@ -22,7 +22,7 @@ from ..transport.steady import mean_reach
 from .place import Placement, Solver, place
 from .scenarios.build import build_table, table_by
 from .scenarios.cases import find_sources
-from .scenarios.kinds import Resources, most_faithful
+from .scenarios.kinds import Resources, most_faithful, transport_of
 from .scenarios.settings import SPREADING, Scenarios
 from .scenarios.table import ScenarioTable
 from .scoring.assessment import Assessor
@@ -115,7 +115,7 @@ def design_scenarios(
     reach = 1 + mean_reach(network, nodes, np.arange(24), scenarios.horizon_hours)
     room = limits.comfortable_scenarios(reach)
     starts = next(count for count, most in _STARTS.items() if count * len(nodes) * reach <= most)
-    if scenarios.transport.is_steady(network):
+    if transport_of(scenarios).is_steady(network):
         starts = 1
     elif starts * len(nodes) > room:
         starts = max(_STARTS)
@@ -133,7 +133,7 @@ def design_notes(network: Network, scenarios: Scenarios) -> list[str]:
     count = tr("There are {count:,} scenarios from {sources:,} sources.", count=starts * sources, sources=sources)
     if scenarios.sample:
         count += " " + tr("A sample of {sample:,} of them fits this computer.", sample=scenarios.sample)
-    return [chosen, count, *scenarios.transport.caveats(network)]
+    return [chosen, count, *transport_of(scenarios).caveats(network)]
 
 
 def design_solver(table: ScenarioTable, time_limit_s: float | None = None) -> Solver:
@@ -150,7 +150,7 @@ def check_design(network: Network, problem: Problem, sensor_ids: Sequence[str], 
     for model in range(_CHECKED_MODELS):
         seed = int(rng.integers(2**31))
         fresh = replace(designed, start_hours=unseen, sample=_CHECKED_SCENARIOS, seed=seed, harm=VOLUME)
-        transport, demand_error = designed.transport.disturbed(DEMAND_ERROR, seed)
+        transport, demand_error = transport_of(designed).disturbed(DEMAND_ERROR, seed)
         part = Progress(progress.report, progress.cancelled).part(
             model / _CHECKED_MODELS, (model + 1) / _CHECKED_MODELS
         )

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from ..placement.assumptions import harm_words
 from ..placement.design import Check
 from ..placement.place import Placement
+from ..placement.scenarios.kinds import transport_of
 from ..placement.scenarios.settings import SPREADING
 from ..placement.scenarios.table import ScenarioTable
 from ..placement.scoring.assessment import Scores
@@ -39,7 +40,7 @@ def assumed(table: ScenarioTable) -> str:
             "all": tr("at any node"),
             SPREADING: tr("that spread from any node"),
         }[str(scenarios.sources)]
-    return f"{where}, {scenarios.transport.when(scenarios, table.state_hours)}"
+    return f"{where}, {transport_of(scenarios).when(scenarios, table.state_hours)}"
 
 
 def headline(placement: Placement, problem: Problem, check: Check | None = None) -> list[str]:
@@ -50,7 +51,7 @@ def headline(placement: Placement, problem: Problem, check: Check | None = None)
     lines = [tr("{sensors} {share} of incidents {assumed}.", sensors=sensors, share=share, assumed=assumed(table))]
     if check:
         return [*lines, check.words]
-    if table.scenarios and not (table.scenarios.own_node and table.scenarios.transport.shares_work):
+    if table.scenarios and not (table.scenarios.own_node and table.scenarios.simulates):
         lines.append(tr("For any node and time of day, in moving water, run 'Design a sensor network' (design)."))
     return lines
 

@@ -1,5 +1,5 @@
 """How a contaminant moves with the water.
 
-`kinds` is all that the scenario table sees: injections in, rows of arrivals and harm out. Behind it are travel times in
-one state (`steady`) and the linear map of changing flows (`recording`), which inference and response run as well.
+`injection` says what is put in. It travels by the times of one state (`steady`), or by the linear map of changing flows
+(`recording`), which runs forwards for a design and a plan, and backwards to find a source.
 """

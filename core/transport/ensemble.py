@@ -17,7 +17,7 @@ from ..runtime.files import PathLike
 from ..runtime.progress import Progress
 from ..runtime.text import tr
 from ..runtime.threads import Job
-from .forward import ForwardModel, neighbourly
+from .forward import ForwardModel, order_by_reach
 from .injection import Injections
 from .rows import Row, pack, unpack
 from .sweep import BLOCK_COLUMNS
@@ -73,10 +73,10 @@ class Checkpoints:
 
 
 def batches_of_rows(
-    follower: ForwardModel, injections: Injections, done: Rows, executor: Executor | None, progress: Progress
+    model: ForwardModel, injections: Injections, done: Rows, executor: Executor | None, progress: Progress
 ) -> Generator[Rows, None, None]:
     """The rows that are not `done`, as their batches finish. The batches are the same in any run, anywhere."""
-    order = neighbourly(follower.recording, follower.network, injections)
+    order = order_by_reach(model.recording, model.network, injections)
     size = min(BLOCK_COLUMNS * (1 + len(order) // (_BATCHES * BLOCK_COLUMNS)), _LARGEST_BATCH)
     batches = [order[start : start + size] for start in range(0, len(order), size)]
     # The later ones are dearer. Taking them from both ends in turn makes the share done follow the time.
@@ -84,21 +84,21 @@ def batches_of_rows(
     batches = [batch for batch in batches if int(batch[0]) not in done]
     with ExitStack() as stack:
         executor = executor or stack.enter_context(Job())
-        stack.callback(setattr, follower, "stopped", True)
-        finished = stack.enter_context(closing(_finished(executor, follower, injections, batches, progress)))
+        stack.callback(setattr, model, "stopped", True)
+        finished = stack.enter_context(closing(_finished(executor, model, injections, batches, progress)))
         for batch, rows in finished:
             yield dict(zip(batch.tolist(), rows))
 
 
 def _finished(
     executor: Executor,
-    follower: ForwardModel,
+    model: ForwardModel,
     injections: Injections,
     batches: Sequence[np.ndarray],
     progress: Progress,
 ) -> Generator[tuple[np.ndarray, list[Row | None]], None, None]:
     # An executor that can keep a value near its workers, as the Dask one can, is sent the recording only once.
-    shared = executor.share(follower) if hasattr(executor, "share") else follower
+    shared = executor.share(model) if hasattr(executor, "share") else model
     waiting = iter(batches)
     running: dict[Future[list[Row | None]], np.ndarray] = {}
     try:

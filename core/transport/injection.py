@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,39 @@ class Injections(NamedTuple):
     def take(self, which: np.ndarray) -> Injections:
         """Some of the injections."""
         return Injections(*(values[which] for values in self))
+
+
+@dataclass(frozen=True)
+class Contaminant:
+    """What is injected, for how long, and the limits at which it is seen and does harm.
+
+    By default it is a tracer: the water that leaves the source has a concentration of 1, and the limits are shares of
+    that. With a `mass_rate`, or for injections that have strengths of their own, it is `in_mg`, and they are in mg/L.
+    """
+
+    threshold: float = THRESHOLD  # sensors and samples see what is above it
+    length_hours: float | None = None  # of an injection; None: it goes on
+    horizon_hours: float = 48.0  # how long after its start it is followed
+    harm_threshold: float | None = None  # None: what is seen does harm
+    mass_rate: float | None = None  # mg/min
+    half_life_hours: float | None = None  # None: it does not decay
+    in_mg: bool = False
+
+    @property
+    def hazard_limit(self) -> float:
+        """The concentration above which water does harm."""
+        return self.threshold if self.harm_threshold is None else self.harm_threshold
+
+    def injected_at(self, node: np.ndarray, start_hours: np.ndarray) -> Injections:
+        """An injection of it at each of these nodes and starts."""
+        kind, strength = (MASS, self.mass_rate) if self.mass_rate else (SETPOINT, 1.0)
+        return Injections(
+            node,
+            start_hours,
+            np.full(len(node), self.length_hours or self.horizon_hours, dtype=float),
+            np.full(len(node), kind),
+            np.full(len(node), strength, dtype=float),
+        )
 
 
 def source_cells(

@@ -15,6 +15,7 @@ from scipy import sparse
 from ...day.flows import STEP_HOURS
 from ...runtime.progress import Progress
 from ...runtime.threads import parallel_map
+from ...transport.injection import Contaminant
 from ...transport.recording import Block, Cells, Recording
 from .passes import backward_from
 
@@ -23,17 +24,12 @@ START_HOURS = START_STEPS * STEP_HOURS
 FLOOR = 0.003  # of the threshold: less than this in a cell is dropped
 
 
-class Tracer(NamedTuple):
-    """What is injected, and how far it is followed."""
+Tracer = Contaminant
 
-    threshold: float = 0.001  # the share of the injected concentration that sensors and samples see
-    hours: float | None = None  # None: it goes on
-    horizon_hours: float = 48.0  # the longest time from its start to a first alarm
 
-    @property
-    def starts(self) -> int | None:
-        """Its length, in whole quarters of an hour."""
-        return None if self.hours is None else max(round(self.hours / START_HOURS), 1)
+def injected_starts(contaminant: Contaminant) -> int | None:
+    """The length of an injection in whole quarters of an hour; None if it goes on."""
+    return None if contaminant.length_hours is None else max(round(contaminant.length_hours / START_HOURS), 1)
 
 
 class Arrivals(NamedTuple):
@@ -45,26 +41,26 @@ class Arrivals(NamedTuple):
 
 
 def sensor_arrivals(
-    recording: Recording, sensors: np.ndarray, window_steps: int, injection: Tracer, progress: Progress
+    recording: Recording, sensors: np.ndarray, window_steps: int, contaminant: Contaminant, progress: Progress
 ) -> Arrivals:
     """When each of the nodes `sensors` first reads above the threshold, as its mean over a window of so many steps."""
     windows, starts = recording.steps // window_steps, recording.steps // START_STEPS
     steps = np.arange(windows * window_steps)
-    earliest = np.maximum(np.arange(windows) * window_steps - math.ceil(injection.horizon_hours / STEP_HOURS), 0)
+    earliest = np.maximum(np.arange(windows) * window_steps - math.ceil(contaminant.horizon_hours / STEP_HOURS), 0)
 
     def of_sensor(place: int) -> Arrivals:
         progress.step(place / len(sensors))
         read = Cells(steps // window_steps, steps, 0 * steps + sensors[place], np.full(len(steps), 1 / window_steps))
         first = np.full((len(recording.entry), starts), windows, np.int16)  # the window in which it arrives
-        floor = injection.threshold * FLOOR
+        floor = contaminant.threshold * FLOOR
         for block in recording.backward(read, windows, floor, first_steps=earliest, progress=progress.quiet()):
             low = int(earliest[block.columns.start]) // START_STEPS
-            nodes, above = _above(recording, block, low, injection)
+            nodes, above = _above(recording, block, low, contaminant)
             seen = np.where(above.any(axis=2), block.columns.start + above.argmax(axis=2), windows).T
             first[nodes, low : low + len(above)] = np.minimum(first[nodes, low : low + len(above)], seen)
         nodes = np.flatnonzero(first.min(axis=1) < windows)
         travel = _within_windows(first[nodes]) * window_steps * STEP_HOURS - np.arange(starts) * START_HOURS
-        travel[(first[nodes] == windows) | (travel > injection.horizon_hours)] = np.inf
+        travel[(first[nodes] == windows) | (travel > contaminant.horizon_hours)] = np.inf
         return Arrivals(np.full(len(nodes), place), nodes, np.maximum(travel, 0).astype(np.float32))
 
     none = Arrivals(steps[:0], steps[:0], np.zeros((0, starts), np.float32))
@@ -82,19 +78,21 @@ def _within_windows(first: np.ndarray) -> np.ndarray:
 
 
 def sample_results(
-    recording: Recording, nodes: np.ndarray, steps: np.ndarray, first_start: int, injection: Tracer
+    recording: Recording, nodes: np.ndarray, steps: np.ndarray, first_start: int, contaminant: Contaminant
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """For a sample at each of the nodes and steps: the nodes upstream, and whether it is positive, as those nodes ×
     the starts from `first_start` until it is taken."""
     found = []
-    for block in backward_from(recording, nodes, steps, first_start * START_STEPS, injection.threshold * FLOOR):
-        upstream, above = _above(recording, block, first_start, injection)
+    for block in backward_from(recording, nodes, steps, first_start * START_STEPS, contaminant.threshold * FLOOR):
+        upstream, above = _above(recording, block, first_start, contaminant)
         for positive in above.T:
             found.append((upstream[positive.any(axis=1)], positive[positive.any(axis=1)]))
     return found
 
 
-def _above(recording: Recording, block: Block, first_start: int, injection: Tracer) -> tuple[np.ndarray, np.ndarray]:
+def _above(
+    recording: Recording, block: Block, first_start: int, contaminant: Contaminant
+) -> tuple[np.ndarray, np.ndarray]:
     """The nodes upstream; and starts × those nodes × the block's columns, whether the reading is above the threshold.
 
     As in EPANET, nothing is added at a node while no water leaves it.
@@ -108,6 +106,6 @@ def _above(recording: Recording, block: Block, first_start: int, injection: Trac
     total = (summing @ block.values).reshape(count, len(nodes), block.values.shape[1])
     for later in range(count - 1, 0, -1):  # several times faster than cumsum along this axis
         total[later - 1] += total[later]
-    if injection.starts is not None:
-        total[: -injection.starts] -= total[injection.starts :]
-    return nodes, total[:, :, : len(block.columns)] > injection.threshold
+    if length := injected_starts(contaminant):
+        total[:-length] -= total[length:]
+    return nodes, total[:, :, : len(block.columns)] > contaminant.threshold

@@ -15,20 +15,21 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ...day.days import usual_day
 from ...day.flows import Flows
 from ...network.network import Network, NodeKind
-from ...placement.scenarios.kinds import KINDS, STORED, most_faithful
 from ...runtime.errors import InputError
 from ...runtime.files import PathLike
 from ...runtime.progress import SILENT, Progress
 from ...runtime.text import tr
+from ...transport.injection import Contaminant
 from ...transport.recorder import record
 from ...transport.recording import Recording
-from .arrivals import Arrivals, Tracer, sensor_arrivals
+from .arrivals import Arrivals, sensor_arrivals
 
 VERSION = 1  # of the folders; it is part of their names, so another version's are made anew
 RUN_HOURS, DEMAND_ERROR = 72.0, 0.2
@@ -64,7 +65,7 @@ class Prepared:
 
     network: Network
     sensors: tuple[str, ...]
-    injection: Tracer
+    injection: Contaminant
     stored_flows: bool  # for want of a model or of the engine
     demand_error: float
     models: tuple[PreparedDay, ...]
@@ -82,9 +83,9 @@ def prepare_trace(
     hours: tuple[float, float] = (0.0, RUN_HOURS),
     *,
     demand_error: float = DEMAND_ERROR,
-    threshold: float = Tracer().threshold,
+    threshold: float = Contaminant.threshold,
     injection_hours: float | None = None,
-    horizon_hours: float = Tracer().horizon_hours,
+    horizon_hours: float = Contaminant.horizon_hours,
     cache: PathLike | None = None,
     progress: Progress = SILENT,
 ) -> Prepared:
@@ -96,7 +97,7 @@ def prepare_trace(
     or goes on, and raises its first alarm within `horizon_hours`. What is found is kept in the folder `cache`, and read
     from there the next time. `progress` follows the work, and may cancel it.
     """
-    injection = Tracer(threshold, injection_hours, horizon_hours)
+    injection = Contaminant(threshold, injection_hours, horizon_hours)
     return [*preparing(network, sensors, hours, demand_error, injection, cache, progress)][-1]
 
 
@@ -105,34 +106,33 @@ def preparing(
     sensors: Sequence[str],
     hours: tuple[float, float],
     demand_error: float,
-    injection: Tracer,
+    injection: Contaminant,
     cache: PathLike | None,
     progress: Progress,
 ) -> Iterator[Prepared]:
     """As `prepare_trace`, but it also yields what it has whenever it is about to work out a further model."""
     _check(hours, demand_error, injection)
     nodes = np.unique(network.nodes.find(sensors))
-    kind_name = most_faithful(network)
-    kind: Any = KINDS[kind_name]
-    demand_error = kind.disturbed(demand_error, 0)[1]
+    usual = usual_day(network)
+    demand_error = usual.disturbed(demand_error, 0).demand_error
     effort = effort_for(network)
     wanted = effort.models if demand_error else 1
     span = float(np.floor(hours[0])), float(np.ceil(hours[1]))
     key = (
         VERSION,
-        kind.origin(network),
+        usual.cache_key(network),
         network.link_ids,
         nodes.tolist(),
         span,
         effort.window_steps,
-        [*map(str, injection)],
+        injection,
     )
     folder = Path(cache) / "trace" / hashlib.sha256(repr(key).encode()).hexdigest()[:24] if cache else None
     models: list[PreparedDay] = []
 
     def so_far() -> Prepared:
         return Prepared(
-            network, network.nodes.names(nodes), injection, kind_name == STORED, demand_error, tuple(models), wanted
+            network, network.nodes.names(nodes), injection, usual.stored, demand_error, tuple(models), wanted
         )
 
     for seed in range(wanted):
@@ -143,7 +143,7 @@ def preparing(
                 yield so_far()
             name = tr("Preparing model {number} of {count}", number=seed + 1, count=wanted)
             stage = progress.stage(name, seed / wanted, (seed + 1) / wanted)
-            flows = kind.disturbed(error, seed)[0].flows(network, span[1], stage.part(0, 0.3))
+            flows = usual.disturbed(error, seed).flows(network, span[1], stage.part(0, 0.3))
             model = _work_out(flows, nodes, span, injection, stage)
             model = _kept(model, place, progress) if place else model
         models.append(model)
@@ -157,20 +157,23 @@ def effort_for(network: Network) -> Effort:
     return next(effort for effort in EFFORTS if len(network.node_ids) <= effort.most_nodes)
 
 
-def _check(hours: tuple[float, float], demand_error: float, injection: Tracer) -> None:
+def _check(hours: tuple[float, float], demand_error: float, injection: Contaminant) -> None:
     for valid, message in (
         (0 <= hours[0] < hours[1] < np.inf, tr("The hours to prepare must run from 0 or later to a later hour.")),
         (0 <= demand_error <= 1, tr("The error of the demands must be from 0 to 1, such as 0.2.")),
         (1e-9 <= injection.threshold < 1, tr("The detection threshold must be from 1e-9 to below 1, such as 0.001.")),
         (1 <= injection.horizon_hours <= 720, tr("The horizon must be from 1 to 720 h, such as 48.")),
-        (injection.hours is None or 0 < injection.hours < 1e6, tr("An injection must last some hours, or go on.")),
+        (
+            injection.length_hours is None or 0 < injection.length_hours < 1e6,
+            tr("An injection must last some hours, or go on."),
+        ),
     ):
         if not valid:
             raise InputError(message)
 
 
 def _work_out(
-    flows: Flows, sensors: np.ndarray, span: tuple[float, float], injection: Tracer, progress: Progress
+    flows: Flows, sensors: np.ndarray, span: tuple[float, float], injection: Contaminant, progress: Progress
 ) -> PreparedDay:
     recording = record(flows, *span, progress=progress.part(0.3, 0.6))
     arrivals = sensor_arrivals(

@@ -18,7 +18,7 @@ from ...runtime.threads import parallel_map
 from ...transport.recording import Cells, Recording
 from ..diagnosis import AHEAD_HOURS, Forecast, even_draws, medians
 from ..evidence import Evidence
-from .arrivals import FLOOR, START_STEPS, Tracer
+from .arrivals import FLOOR, START_STEPS, Tracer, injected_starts
 from .likelihood import mismatch
 from .prepared import Prepared, effort_for
 
@@ -136,7 +136,7 @@ class Posterior:
                 count=len(prepared.models),
                 error=100 * prepared.demand_error,
             )
-        hours = prepared.injection.hours
+        hours = prepared.injection.length_hours
         return [
             (tr("Flows"), flows),
             (tr("Injection"), tr("goes on") if hours is None else f"{hours:g} h"),
@@ -156,7 +156,7 @@ def _run(
     """For some injections at a time: the nodes that they reach, and looks × nodes × injections where the water is
     above the threshold. `start` and `looks` are steps."""
     since = np.arange(recording.steps) - start[:, None]
-    running = (since >= 0) & (since < (injection.starts or math.inf) * START_STEPS)
+    running = (since >= 0) & (since < (injected_starts(injection) or math.inf) * START_STEPS)
     column, step = np.nonzero(running & (recording.outflow_m3[:, node].T > 0))
     added = Cells(column, step, node[column], np.ones(len(column)))
     look_of = np.full(recording.steps, -1)

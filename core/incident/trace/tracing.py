@@ -9,7 +9,7 @@ from typing import Callable, NamedTuple, Union
 
 import numpy as np
 
-from ...placement.scenarios.kinds import KINDS, STORED
+from ...day.days import Day
 from ...runtime.errors import InputError
 from ...runtime.progress import SILENT, Progress
 from ...runtime.text import percent, some, tr
@@ -289,7 +289,7 @@ def _cautions(
         )
     if prepared.stored_flows:
         yield " ".join(
-            (*KINDS[STORED].caveats(prepared.network), tr("Travel times are therefore given a wider error."))
+            (*Day(stored=True).caveats(prepared.network), tr("Travel times are therefore given a wider error."))
         )
     if evidence.now_hours is None:
         yield tr("No present time was given, so the latest alarm or sample is taken as now.")

@@ -16,7 +16,7 @@ from ...runtime.progress import SILENT, Progress
 from ...runtime.text import percent, some, tr
 from ...transport.rows import Row, pack
 from .cases import Cases, choose_cases
-from .kinds import Followed, Resources, Transport
+from .kinds import Resources, Transport, TransportResult, transport_of
 from .settings import SPREADING, Scenarios
 from .table import BY_ENTRY, BY_ROW, ScenarioTable
 
@@ -35,16 +35,16 @@ def build_table(
     as they finish, so an interrupted run resumes and a finished one is not made again. `progress` hears how far it is.
     """
     scenarios = scenarios or Scenarios()
-    return table_by(scenarios.transport, network, scenarios, Resources(executor, cache), progress)
+    return table_by(transport_of(scenarios), network, scenarios, Resources(executor, cache), progress)
 
 
 def table_by(
-    transport: Transport, network: Network, scenarios: Scenarios, means: Resources, progress: Progress
+    transport: Transport, network: Network, scenarios: Scenarios, resources: Resources, progress: Progress
 ) -> ScenarioTable:
     """`build_table` with this very transport."""
     cases = choose_cases(network, scenarios)
-    followed = transport.follow(network, cases.injections, scenarios, means, progress)
-    table = _assembled(network, scenarios, cases, followed)
+    result = transport.follow(network, cases.injections, scenarios, resources, progress)
+    table = _assembled(network, scenarios, cases, result)
     if network.states.varies and not transport.follows_time:
         hint = tr(
             "This result holds for the flows at {hours:g} h, and this model's flows change over time. 'Design a sensor "
@@ -56,10 +56,10 @@ def table_by(
     return table
 
 
-def _assembled(network: Network, scenarios: Scenarios, cases: Cases, followed: Followed) -> ScenarioTable:
+def _assembled(network: Network, scenarios: Scenarios, cases: Cases, result: TransportResult) -> ScenarioTable:
     source_ids = network.nodes.names(cases.nodes)
-    active, left_out = _kept(source_ids, cases, followed.rows, scenarios)
-    rows = [row for row, kept in zip(followed.rows, active) if row and kept]
+    active, left_out = _kept(source_ids, cases, result.rows, scenarios)
+    rows = [row for row, kept in zip(result.rows, active) if row and kept]
     if not rows:
         raise InputError(
             tr(
@@ -74,7 +74,7 @@ def _assembled(network: Network, scenarios: Scenarios, cases: Cases, followed: F
     shares = np.bincount(row_state) if scenarios.injections else cases.state_shares[used]
     is_source = np.isin(np.arange(len(network.node_ids)), cases.nodes)
     anywhere = scenarios.own_node or is_source[network.node_kinds == NodeKind.JUNCTION].all()
-    beyond_horizon = followed.downstream.copy()
+    beyond_horizon = result.downstream.copy()
     beyond_horizon[arrays["entry_node"]] = False
     return ScenarioTable(
         node_ids=network.node_ids,
@@ -90,7 +90,7 @@ def _assembled(network: Network, scenarios: Scenarios, cases: Cases, followed: F
         beyond_horizon=beyond_horizon,
         fingerprint=network.fingerprint,
         settings=scenarios.relevant(),
-        warnings=(*network.read_warnings, *followed.warnings, *left_out, *cases.warnings),
+        warnings=(*network.read_warnings, *result.warnings, *left_out, *cases.warnings),
         sampled_share=cases.sampled_share,
         **arrays,  # type: ignore[arg-type]
     )

@@ -11,9 +11,10 @@ from ...network.network import Network, NodeKind, evenly_spaced
 from ...runtime import limits
 from ...runtime.errors import InputError
 from ...runtime.text import tr
-from ...transport.injection import MASS, SETPOINT, Injections
+from ...transport.injection import Injections
 from ...transport.steady import facilities, mean_reach
 from .injections import SOURCE_TYPES
+from .kinds import transport_of
 from .settings import Scenarios
 
 _SMALLEST_SAMPLE = 500  # a smaller one says too little to be taken unasked
@@ -38,13 +39,13 @@ def choose_cases(network: Network, scenarios: Scenarios) -> Cases:
     if scenarios.injections:
         return _listed(network, scenarios)
     nodes, weights = find_sources(network, scenarios)
-    hours, shares = scenarios.transport.starts(network, scenarios)
+    hours, shares = transport_of(scenarios).starts(network, scenarios)
     sources = np.flatnonzero(weights > 0)
     warnings: list[str] = []
     asked = len(hours) * len(sources)
     count = _sample_size(network, scenarios, nodes[sources], hours, asked, warnings)
     # A sample of whole states keeps every source, which identification and inference need.
-    if scenarios.transport.samples_states and len(sources) <= count < asked:
+    if transport_of(scenarios).samples_states and len(sources) <= count < asked:
         kept, shares = evenly_spaced(shares, count // len(sources), np.random.default_rng(scenarios.seed).random())
         warnings.append(
             tr(
@@ -55,14 +56,8 @@ def choose_cases(network: Network, scenarios: Scenarios) -> Cases:
         )
         hours = hours[kept]
     state, source = np.divmod(_picked(len(hours) * len(sources), count, scenarios.seed, warnings), len(sources))
-    source, each = sources[source], np.ones(len(state))
-    injections = Injections(
-        nodes[source],
-        hours[state],
-        each * (scenarios.injection_hours or scenarios.horizon_hours),
-        np.full(len(state), MASS if scenarios.mass_rate else SETPOINT),
-        each * (scenarios.mass_rate or 1.0),
-    )
+    source = sources[source]
+    injections = scenarios.contaminant.injected_at(nodes[source], hours[state])
     return Cases(nodes, weights, hours, shares, state, source, injections, len(state) / asked, warnings)
 
 
@@ -77,7 +72,7 @@ def find_sources(network: Network, scenarios: Scenarios) -> tuple[np.ndarray, np
             raise InputError(tr("No source has a weight above 0. Give at least one source a weight."))
         return np.sort(nodes), weights[np.argsort(nodes)]
     if scenarios.sources == "facilities":
-        nodes = facilities(network, *scenarios.transport.analysed(network, scenarios))
+        nodes = facilities(network, *transport_of(scenarios).analysed(network, scenarios))
     else:
         nodes = np.flatnonzero((network.node_kinds != NodeKind.JUNCTION) | (scenarios.sources != "storage"))
     if not len(nodes):

@@ -1,4 +1,4 @@
-"""The kinds of hydraulics. Each turns injections into rows, and no other code asks which is in use."""
+"""The kinds of hydraulics. Each turns injections into the rows of a scenario table."""
 
 from __future__ import annotations
 
@@ -7,16 +7,15 @@ import json
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...day.flows import STEP_HOURS, Flows, model_flows, seconds_held, stored_flows
-from ...epanet import library
+from ...day.days import Day, usual_day
+from ...day.flows import STEP_HOURS, seconds_held
 from ...epanet.runs import can_change
 from ...network.network import Network, NodeKind
 from ...runtime import limits
-from ...runtime.errors import InputError
 from ...runtime.files import PathLike
 from ...runtime.progress import Progress
 from ...runtime.text import percent, some, tr
@@ -28,9 +27,7 @@ from ...transport.injection import Injections
 from ...transport.recorder import record
 from ...transport.rows import Row
 from ...transport.steady import FlowGraph, mean_reach
-
-if TYPE_CHECKING:
-    from .settings import Scenarios
+from .settings import INSTANT, QUALITY, STATES, STORED, Scenarios
 
 _SECONDS_PER_NODE_STEP = 4e-8  # on one core, for each node that a scenario reaches; right within a factor of three
 
@@ -42,26 +39,19 @@ class Resources(NamedTuple):
     cache: PathLike | None = None
 
 
-class Followed(NamedTuple):
-    """A row for each injection, or None if it is idle; by node, whether it gets that water however late; warnings."""
+class TransportResult(NamedTuple):
+    """What became of some injections."""
 
-    rows: list[Row | None]
-    downstream: np.ndarray
+    rows: list[Row | None]  # by injection; None if no water leaves its node
+    downstream: np.ndarray  # by node: whether it gets their water, however late
     warnings: tuple[str, ...]
 
 
 class Transport:
     """Travel times in every hydraulic state, each taken to hold for good. The other kinds differ from this one."""
 
-    settings: tuple[str, ...] = ()  # those of `Scenarios` that only some kinds use
-    harms: tuple[str, ...] = (harm.VOLUME, harm.LENGTH)
     follows_time = True  # whether it sees the flows change
-    shares_work = False  # whether it has a use for an executor
     samples_states = True  # whether a sample takes whole states
-
-    def last_hour(self, scenarios: Scenarios) -> float | None:
-        """How far the model must be read; None for its whole run."""
-        return None
 
     def analysed(self, network: Network, scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
         """The network's states that count, and their shares of the time."""
@@ -94,8 +84,8 @@ class Transport:
         return self, 0.0
 
     def follow(
-        self, network: Network, injections: Injections, scenarios: Scenarios, means: Resources, progress: Progress
-    ) -> Followed:
+        self, network: Network, injections: Injections, scenarios: Scenarios, resources: Resources, progress: Progress
+    ) -> TransportResult:
         """The rows of these injections, which stand in the order of their starts."""
         rows: list[Row | None] = [None] * len(injections.node)
         downstream = np.zeros(len(network.node_ids), dtype=bool)
@@ -111,17 +101,13 @@ class Transport:
                 rows[number] = row
                 if number % 64 == 63:
                     progress.step(number / len(rows))
-        return Followed(rows, downstream, network.run_warnings)
+        return TransportResult(rows, downstream, network.run_warnings)
 
 
 class Instant(Transport):
     """Travel times in the state at one time."""
 
-    settings = ("time_hours",)
     follows_time = False
-
-    def last_hour(self, scenarios: Scenarios) -> float | None:
-        return scenarios.time_hours
 
     def analysed(self, network: Network, scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
         return np.array([network.states.at(scenarios.time_hours)]), np.ones(1)
@@ -135,23 +121,11 @@ class Instant(Transport):
 
 @dataclass(frozen=True)
 class Simulation(Transport):
-    """Transport through the model's changing flows; with a `demand_error`, through those of a disturbed model."""
+    """Transport through the changing flows of one `day`."""
 
-    demand_error: float = 0.0
-    seed: int = 0
+    day: Day
 
-    settings = (
-        "start_hours", "threshold", "injection_hours", "mass_rate", "detection_limit", "hazard_limit",
-        "half_life_hours", "dose_response", "population", "injections",
-    )  # fmt: skip
-    harms = harm.HARMS
-    shares_work = True
     samples_states = False
-
-    def last_hour(self, scenarios: Scenarios) -> float | None:
-        """Which end of a pump is a facility depends on the whole run."""
-        whole = scenarios.sources == "facilities"
-        return None if whole else max(scenarios.start_hours) + scenarios.horizon_hours
 
     def starts(self, network: Network, scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
         return np.array(scenarios.start_hours), np.ones(len(scenarios.start_hours))
@@ -164,55 +138,43 @@ class Simulation(Transport):
 
     def describe(self, scenarios: Scenarios, states: int) -> str:
         if scenarios.injections:
-            return tr("Water-quality simulation of {count:,} listed injections", count=len(scenarios.injections))
-        return tr(
-            "Water-quality simulation: injections start at {starts} h and last {hours:g} h",
-            starts=some(f"{hour:g}" for hour in scenarios.start_hours),
-            hours=min(scenarios.injection_hours or scenarios.horizon_hours, scenarios.horizon_hours),
-        )
+            text = tr("Water-quality simulation of {count:,} listed injections", count=len(scenarios.injections))
+        else:
+            text = tr(
+                "Water-quality simulation: injections start at {starts} h and last {hours:g} h",
+                starts=some(f"{hour:g}" for hour in scenarios.start_hours),
+                hours=min(scenarios.injection_hours or scenarios.horizon_hours, scenarios.horizon_hours),
+            )
+        return tr("{simulation}, on the flows stored in the layers", simulation=text) if self.day.stored else text
 
     def is_steady(self, network: Network) -> bool:
-        return not can_change(network.model or "")
+        return super().is_steady(network) if self.day.stored else not can_change(network.model or "")
 
     def caveats(self, network: Network) -> list[str]:
-        if network.states.duration_hours.any() or self.is_steady(network):
-            return []
+        if self.day.stored or network.states.duration_hours.any() or self.is_steady(network):
+            return self.day.caveats(network)
         return [tr("The model has no duration, so it is run through the day with its own patterns and controls.")]
 
     def disturbed(self, demand_error: float, seed: int) -> tuple[Transport, float]:
-        return Simulation(demand_error, seed), demand_error
-
-    def flows(self, network: Network, hours: float, progress: Progress) -> Flows:
-        """The flows from hour 0 to `hours`."""
-        return model_flows(network, hours, self.demand_error, self.seed, progress)
-
-    def origin(self, network: Network) -> str:
-        """What those flows depend on, for the key of a cache."""
-        if network.model is None:
-            raise InputError(
-                tr(
-                    "These network layers hold flows but not the whole model, which a water-quality simulation needs. "
-                    "Use the .inp file or unedited layers imported from it, or choose Hydraulics = every state."
-                )
-            )
-        return f"{network.fingerprint} {library.version()} {self}"
+        day = self.day.disturbed(demand_error, seed)
+        return Simulation(day), day.demand_error
 
     def follow(
-        self, network: Network, injections: Injections, scenarios: Scenarios, means: Resources, progress: Progress
-    ) -> Followed:
+        self, network: Network, injections: Injections, scenarios: Scenarios, resources: Resources, progress: Progress
+    ) -> TransportResult:
         count, nowhere = len(injections.node), np.zeros(len(network.node_ids), dtype=bool)
-        key = hashlib.sha256((self.origin(network) + json.dumps(scenarios.relevant(), sort_keys=True)).encode())
+        key = hashlib.sha256((self.day.cache_key(network) + json.dumps(scenarios.relevant(), sort_keys=True)).encode())
         key.update(np.array(injections, dtype=float).tobytes())
-        checkpoints = Checkpoints(means.cache, key.hexdigest())
+        checkpoints = Checkpoints(resources.cache, key.hexdigest())
         rows, warnings = checkpoints.load()
         if rows:
             progress.say(tr("{done:,} of {all:,} water-quality runs are reused.", done=len(rows), all=count))
         if len(rows) < count:
-            progress.say(_forecast(network, injections, count - len(rows), scenarios.horizon_hours))
+            progress.say(_time_estimate(network, injections, count - len(rows), scenarios.horizon_hours))
             setup = 0.05 + 0.35 * 1000 / (1000 + count)  # about the share of the flows and their recording
-            follower, warnings = self._follower(network, injections, scenarios, progress.part(0, setup))
+            model, warnings = self._forward_model(network, injections, scenarios, progress.part(0, setup))
             progress = progress.stage(tr("Following the contaminant"), setup, 1)
-            with closing(batches_of_rows(follower, injections, rows, means.executor, progress)) as batches:
+            with closing(batches_of_rows(model, injections, rows, resources.executor, progress)) as batches:
                 for batch in batches:
                     checkpoints.save(batch, warnings)
                     rows.update(batch)
@@ -229,64 +191,35 @@ class Simulation(Transport):
             none = np.zeros(0)
             unseen = Row(none.astype(np.int32), none, none, 0.0, None if scenarios.harm == harm.VOLUME else none)
             found, warnings = [row or unseen for row in found], [*warnings, warning]
-        return Followed(found, nowhere, tuple(warnings))
+        return TransportResult(found, nowhere, tuple(warnings))
 
-    def _follower(
+    def _forward_model(
         self, network: Network, injections: Injections, scenarios: Scenarios, progress: Progress
     ) -> tuple[ForwardModel, list[str]]:
         first, last = injections.start_hours.min(), injections.start_hours.max() + scenarios.horizon_hours
         limits.check_recording((last - first) / STEP_HOURS, len(network.node_ids) + len(network.link_ids))
         ill = scenarios.harm == harm.ILL
-        flows = self.flows(network, max(last, 24 * ill), progress.stage(tr("Simulating the flows"), 0, 0.4))
-        recording = record(flows, first, last, scenarios.half_life_hours, progress.part(0.4, 1))
-        in_mg_l = scenarios.detection_limit or 0.0, scenarios.hazard_limit or 0.0
-        reading = RowRules(
-            scenarios.horizon_hours,
-            *(in_mg_l if scenarios.in_mg else (scenarios.threshold, scenarios.threshold)),
-            scenarios.response_hours,
-            scenarios.own_node,
-            # A tracer's volume runs from one arrival to the next, and arrivals are read at the ends of steps.
-            0.0 if scenarios.in_mg else STEP_HOURS,
-            scenarios.harm,
-            _drinkers(flows.network, scenarios, max(last // 24, 1)) if ill else None,
-        )
+        hours = max(last, 24) if ill else last  # people are counted from the demands of whole days
+        flows = self.day.flows(network, hours, progress.stage(tr("Simulating the flows"), 0, 0.4))
+        recording = record(flows, first, last, scenarios.contaminant.half_life_hours, progress.part(0.4, 1))
+        drinkers = _drinkers(flows.network, scenarios, max(last // 24, 1)) if ill else None
+        rules = RowRules(scenarios.response_hours, scenarios.own_node, scenarios.harm, drinkers)
         # A cluster needs neither the model nor the map.
         bare = replace(network, model=None, vertices={}, xy=network.xy[:0], states=None)  # type: ignore[arg-type]
-        return ForwardModel(recording, bare, reading), list(flows.network.run_warnings)
+        return ForwardModel(recording, bare, scenarios.contaminant, rules), list(flows.network.run_warnings)
 
 
-class Stored(Simulation):
-    """Transport through the flows that layers hold, for when there is no model or no engine."""
-
-    last_hour, is_steady, disturbed = Transport.last_hour, Transport.is_steady, Transport.disturbed
-
-    def caveats(self, network: Network) -> list[str]:
-        lack = tr("The EPANET engine is not installed") if network.model else tr("These layers hold no model")
-        return [
-            tr(
-                "{lack}, so the contaminant is followed on the stored flows, which repeat. That leaves out hours that "
-                "were not stored, the tanks' true sizes and mixing, and a check with other demands.",
-                lack=lack,
-            )
-        ]
-
-    def describe(self, scenarios: Scenarios, states: int) -> str:
-        return tr("{simulation}, on the flows stored in the layers", simulation=super().describe(scenarios, states))
-
-    def flows(self, network: Network, hours: float, progress: Progress) -> Flows:
-        return stored_flows(network, hours)
-
-    def origin(self, network: Network) -> str:
-        return replace(network, model=None).fingerprint
+KINDS = {INSTANT: Instant(), STATES: Transport(), QUALITY: Simulation(Day()), STORED: Simulation(Day(stored=True))}
 
 
-INSTANT, STATES, QUALITY, STORED = "instant", "states", "quality", "stored"
-KINDS = {INSTANT: Instant(), STATES: Transport(), QUALITY: Simulation(), STORED: Stored()}
+def transport_of(scenarios: Scenarios) -> Transport:
+    """The kind of hydraulics that these scenarios ask for."""
+    return KINDS[scenarios.hydraulics]
 
 
 def most_faithful(network: Network) -> str:
     """The name of the best kind that this network and this computer allow."""
-    return QUALITY if network.model is not None and library.find() else STORED
+    return STORED if usual_day(network).stored else QUALITY
 
 
 def _clock(hours: float) -> str:
@@ -307,7 +240,7 @@ def _drinkers(network: Network, scenarios: Scenarios, days: float) -> harm.Drink
     return harm.Drinkers(people, mean_m3, response)
 
 
-def _forecast(network: Network, injections: Injections, runs: int, horizon_hours: float) -> str:
+def _time_estimate(network: Network, injections: Injections, runs: int, horizon_hours: float) -> str:
     reach = mean_reach(network, injections.node, injections.start_hours, horizon_hours)
     seconds = (reach + 20) * horizon_hours / STEP_HOURS * _SECONDS_PER_NODE_STEP * runs / thread_count()
     minutes = tr("{count:,.0f} min", count=seconds / 60)

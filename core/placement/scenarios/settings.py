@@ -10,17 +10,21 @@ from typing import Any
 
 from ...runtime.errors import InputError
 from ...runtime.text import tr
-from ...transport.harm import HARMS, ILL, MASS_DRAWN, VOLUME, DoseResponse
+from ...transport.harm import HARMS, ILL, LENGTH, MASS_DRAWN, VOLUME, DoseResponse
+from ...transport.injection import THRESHOLD, Contaminant
 from .injections import SOURCE_TYPES
-from .kinds import INSTANT, KINDS, Transport
 
-HYDRAULICS = tuple(KINDS)
+INSTANT, STATES, QUALITY, STORED = HYDRAULICS = "instant", "states", "quality", "stored"
 SOURCE_SETS = ("facilities", "storage", "all")  # in the order of the parameter SOURCE_SET
 SPREADING = "spreading"
 # The Processing parameter behind each setting, where that is not its name in capitals.
 _PARAMETERS = {
     "sources": "SOURCE_SET / SOURCE_IDS / SOURCES", "time_hours": "TIME", "horizon_hours": "HORIZON",
     "half_life_hours": "HALF_LIFE", "population": "IMPACT_FIELD", "injections": "TSG",
+}  # fmt: skip
+_SIMULATION_ONLY = {
+    "start_hours", "threshold", "injection_hours", "mass_rate", "detection_limit", "hazard_limit", "half_life_hours",
+    "dose_response", "population", "injections",
 }  # fmt: skip
 _MOST_MG = 1e15  # more would overflow the simulation's floats
 
@@ -55,9 +59,9 @@ class Scenarios:
     hydraulics: str = INSTANT
     sources: str | Sequence[str] | Mapping[str, float] = "facilities"
     time_hours: float = 0.0
-    horizon_hours: float = 48.0
+    horizon_hours: float = Contaminant.horizon_hours
     start_hours: Sequence[float] = (0.0, 6.0, 12.0, 18.0)
-    threshold: float = 0.001
+    threshold: float = THRESHOLD
     injection_hours: float | None = None
     sample: int | None = None
     seed: int = 0
@@ -125,8 +129,10 @@ class Scenarios:
     def _check_honoured(self) -> None:
         """Settings that the first release lacked are refused where they would have no effect."""
         changed = [name for name in self._changed() if name in _ADDED]
-        harmed = ["harm"] * (self.harm not in self.transport.harms)
-        if unused := [name for name in changed if name in _OPTIONAL and name not in self.transport.settings] + harmed:
+        unused = [name for name in changed if name in self._without_effect()]
+        if not self.simulates and self.harm not in (VOLUME, LENGTH):
+            unused.append("harm")
+        if unused:
             raise InputError(
                 tr(
                     "{names} needs a water-quality simulation, as travel times know no concentrations. Choose "
@@ -134,7 +140,9 @@ class Scenarios:
                     names=", ".join(map(parameter_name, unused)),
                 )
             )
-        in_mg = [name for name in changed if name.endswith("_limit")] + ["harm"] * (self.harm in (MASS_DRAWN, ILL))
+        in_mg = [name for name in changed if name.endswith("_limit")]
+        if self.harm in (MASS_DRAWN, ILL):
+            in_mg.append("harm")
         if in_mg and not self.in_mg:
             raise InputError(
                 tr(
@@ -156,15 +164,38 @@ class Scenarios:
     def _changed(self) -> list[str]:
         return [item.name for item in fields(self) if getattr(self, item.name) != item.default]
 
+    def _without_effect(self) -> set[str]:
+        """The settings that only other kinds of hydraulics use."""
+        if self.simulates:
+            return {"time_hours"}
+        return {*_SIMULATION_ONLY} if self.hydraulics == INSTANT else {*_SIMULATION_ONLY, "time_hours"}
+
     @property
-    def transport(self) -> Transport:
-        """The kind of hydraulics."""
-        return KINDS[self.hydraulics]
+    def simulates(self) -> bool:
+        """Whether concentrations are followed through changing flows, and not only travel times."""
+        return self.hydraulics in (QUALITY, STORED)
 
     @property
     def last_hour(self) -> float | None:
-        """How far the model must be read; None for its whole run."""
-        return self.transport.last_hour(self)
+        """How far the model must be read; None for its whole run, on which it also depends what a facility is."""
+        if self.hydraulics == INSTANT:
+            return self.time_hours
+        if self.hydraulics == QUALITY and self.sources != "facilities":
+            return max(self.start_hours) + self.horizon_hours
+        return None
+
+    @property
+    def contaminant(self) -> Contaminant:
+        """What these scenarios inject."""
+        return Contaminant(
+            threshold=(self.detection_limit or 0.0) if self.in_mg else self.threshold,
+            length_hours=self.injection_hours,
+            horizon_hours=self.horizon_hours,
+            harm_threshold=(self.hazard_limit or 0.0) if self.in_mg else None,
+            mass_rate=self.mass_rate,
+            half_life_hours=self.half_life_hours,
+            in_mg=self.in_mg,
+        )
 
     @property
     def in_mg(self) -> bool:
@@ -178,7 +209,7 @@ class Scenarios:
 
     def relevant(self) -> dict[str, Any]:
         """The settings that have a bearing on the table, as JSON would give them back. They travel with the table."""
-        unused = {*_OPTIONAL} - {*self.transport.settings} | {*_ADDED} - {*self._changed()}
+        unused = self._without_effect() | {*_ADDED} - {*self._changed()}
         unused |= {"seed"} if not self.sample and not self.seed else set()
         unused |= {"threshold"} if self.in_mg else set()
         unused |= {"sources", "start_hours", "injection_hours"} if self.injections else set()
@@ -196,7 +227,6 @@ class Scenarios:
 
 _NAMES = [item.name for item in fields(Scenarios)]
 _ADDED = _NAMES[_NAMES.index("own_node") :]  # stored only where they differ from their defaults
-_OPTIONAL = {name for kind in KINDS.values() for name in kind.settings}
 
 
 def parameter_name(setting: str) -> str:
