@@ -26,10 +26,11 @@ from qgis.core import QgsGeometry, QgsPointXY
 from sensor_placement.benchmarks.plan_referee import PlanReferee
 from sensor_placement.core import CancelledError, Progress, read_network
 from sensor_placement.core.incident.respond import search
+from sensor_placement.core.incident.respond.case import named_explanations, planning_case
 from sensor_placement.core.incident.respond.graph import flow_graph
 from sensor_placement.core.incident.respond.model import PlanModel
 from sensor_placement.core.incident.respond.response import respond
-from sensor_placement.core.incident.respond.terms import Crews, Move, Source, incident_of
+from sensor_placement.core.incident.respond.terms import Crews, Move, Source
 
 #  R - A - B - C - F (on a hill)
 #      |   |   |
@@ -213,7 +214,7 @@ def test_a_closure_holds_against_controls_and_check_valves(write):
     """EPANET alone would open BC again, refuse a control on CG, and pass water through CG at once."""
     text = grid("[CONTROLS]\nLINK BC OPEN AT TIME 3").replace("CG C G 1000 150 110", "CG G C 1000 150 110 0 CV")
     network = read_network(write(text))
-    model = PlanModel(network, incident_of(network, [Source("A", 1)], 2, None, 11), Crews())
+    model = PlanModel(network, planning_case(named_explanations(network, [Source("A", 1)]), 2, 11), Crews())
     for pipe in "BC", "CG":
         plan = frozenset([Move(True, network.link_ids.index(pipe))])
         closed = read_network(write(model.file_text(plan), "closed.inp"))

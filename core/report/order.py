@@ -177,12 +177,11 @@ def order_page(name: str, network: Network, response: Response, clock: Clock, na
         tr("{id} ({chance}, from {start})", id=name, chance=percent(chance), start=clock.show(start))
         for name, start, chance in incident.sources
     ]
-    length = incident.injection_hours
     assumed = tr(
         "Assumed: the source is {sources}, and {lasts}. Counted until {end}. Flushed water is contaminated: keep "
         "people and watercourses clear of it.",
         sources=some(sources, 3),
-        lasts=tr("it goes on") if math.isinf(length) else tr("it lasts {hours:g} h", hours=length),
+        lasts=_length_in_words(incident.shortest_hours, incident.longest_hours),
         end=clock.show(incident.end_hours),
     )
     return page(
@@ -201,6 +200,17 @@ def order_page(name: str, network: Network, response: Response, clock: Clock, na
         ],
         one_sheet=True,
     )
+
+
+def _length_in_words(shortest_hours: float, longest_hours: float) -> str:
+    shortest, longest = round(shortest_hours, 2), round(longest_hours, 2)
+    if math.isinf(shortest):
+        return tr("it goes on")
+    if math.isinf(longest):
+        return tr("it lasts {hours:g} h or more, and may go on", hours=shortest)
+    if shortest < longest:
+        return tr("it lasts {shortest:g} to {longest:g} h", shortest=shortest, longest=longest)
+    return tr("it lasts {hours:g} h", hours=longest)
 
 
 def _map(network: Network, response: Response) -> str:

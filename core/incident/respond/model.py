@@ -19,7 +19,8 @@ from ...epanet import project as en
 from ...epanet.inp_file import ENGINE_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, Aliases, InpFile, as_word, parse, unquoted
 from ...network.network import Network
 from ...network.units import FOOT_M
-from .terms import Crews, Plan, PlanningCase
+from .case import PlanningCase
+from .terms import Crews, Plan
 
 Sections = dict[str, list[list[str]]]  # the words of each line
 
@@ -184,8 +185,9 @@ class PlanModel:
     def _add_sources(self, own_step_s: int, offset_s: int) -> None:
         """Only patterns can time a source. Their step is shortened if it must be, which moves the pumps' switching."""
         incident = self.incident
-        spans = np.array([(source.start_hours, incident.stop_hours(source)) for source in incident.sources]) * 3600
-        weights = np.array([source.probability for source in incident.sources])
+        injections, weight = incident.injections, incident.explanations.weight
+        spans = np.column_stack((injections.start_hours, injections.start_hours + injections.length_hours)) * 3600
+        weights = weight / injections.length_hours * (weight @ injections.length_hours)
         self.injected_mg = float(MASS_MG_MIN / 60 * weights @ (spans[:, 1] - spans[:, 0]))
         steps = [step for step in range(own_step_s, 59, -1) if own_step_s % step == 0 and step % 60 == 0]
         for step_s in dict.fromkeys([own_step_s, *steps]):
@@ -205,8 +207,8 @@ class PlanModel:
                 for line in _pattern(name, [factor for factor in factors for _ in range(own_step_s // step_s)])
             ]
         rates: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(lengths)))
-        for source, shares in zip(incident.sources, on):
-            rates[source.node_id] += source.probability * shares
+        for node, rate_share, shares in zip(injections.node, weights, on):
+            rates[self.network.node_ids[node]] += rate_share * shares
         self._base["SOURCES"] = []
         for number, (node_id, rate) in enumerate(rates.items(), 1):
             name, peak = f"{self._prefix}SOURCE-{number}", rate.max()

@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...day.flows import STEP_HOURS, Flows
+from ...day.flows import Flows
 from ...network.network import States
 from ...runtime.progress import Progress
 from ...transport.harm import Above, DoseResponse
+from ...transport.injection import source_cells
 from ...transport.recorder import record
-from ...transport.recording import Cells
-from .terms import Hydraulics, PlanningCase
-
-THRESHOLD = 0.001  # of the concentration at the source
+from .case import PlanningCase, with_rates
+from .terms import Hydraulics
 
 
 class Area(NamedTuple):
@@ -38,22 +37,16 @@ def chance_reached(flows: Flows, under: Hydraulics, incident: PlanningCase, prog
     """By node, the probability of all the sources whose water gets there above the threshold, `under` a plan."""
     hours = under.edges_s / 3600
     states = States(hours[:-1], np.diff(hours), under.flow_m3s, under.demand_m3s - under.fed_m3s, True)
-    sources, network = incident.sources, replace(flows.network, states=states)
-    first = min(source.start_hours for source in sources)
+    network, first = replace(flows.network, states=states), float(incident.injections.start_hours.min())
     recording = record(Flows(network, flows.tanks), first, incident.end_hours, progress=progress.part(0, 0.7))
-    steps = [
-        np.arange(*recording.step_at(np.array([source.start_hours + STEP_HOURS, incident.stop_hours(source)])) + (0, 1))
-        for source in sources
-    ]
-    column = np.repeat(np.arange(len(sources)), list(map(len, steps)))
-    nodes = network.nodes.find(source.node_id for source in sources)
-    held = Cells(column, np.concatenate(steps), nodes[column], np.ones(len(column)))
-    chance = np.zeros(len(network.node_ids))
-    for block in recording.forward(held, len(sources), THRESHOLD / 100, held=held.value > 0, progress=progress.quiet()):
-        above = Above(block, THRESHOLD, recording.steps, len(chance))
+    injections, explanations = with_rates(incident, recording).injections, incident.explanations
+    added, held = source_cells(recording, network, injections, np.inf)
+    chance, count, threshold = np.zeros(len(network.node_ids)), len(injections.node), explanations.threshold
+    for block in recording.forward(added, count, threshold / 100, held=held, progress=progress.quiet()):
+        above = Above(block, threshold, recording.steps, len(chance))
         ever = np.bitwise_or.reduce(above.table, axis=0)
         for place, number in enumerate(block.columns):
-            reached = np.union1d(above.nodes[ever >> place & 1 > 0], nodes[number])
-            chance[reached] += sources[number].probability
-        progress.step(0.7 + 0.3 * block.columns.stop / len(sources))
+            reached = np.union1d(above.nodes[ever >> place & 1 > 0], injections.node[number])
+            chance[reached] += explanations.weight[number]
+        progress.step(0.7 + 0.3 * block.columns.stop / count)
     return np.minimum(chance, 1)

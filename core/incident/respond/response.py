@@ -17,13 +17,15 @@ from ...network.network import Network
 from ...runtime.errors import InputError
 from ...runtime.progress import SILENT, Progress
 from ...runtime.text import some, tr
+from ..explanations import Explanations
+from .case import Assumed, assumed, named_explanations, planning_case
 from .model import PlanModel
 from .notice import Area, area_of, chance_reached
 from .outcome import PlanOutcome, Simulator
 from .screening import Screen, screen_for
 from .search import PlanSearch
 from .segments import enclosure, networkx
-from .terms import Crews, Move, PlanningCase, Source, check_model, incident_of
+from .terms import Crews, Move, Source, check_model
 
 NOTICE_PROBABILITY, TIME_LIMIT_S = 0.05, 180.0
 DELAYS_HOURS = (1, 2, 3)
@@ -67,7 +69,7 @@ class Response:
     tried_all: bool  # so that no allowed plan is better
     timed_out: bool
     warnings: tuple[str, ...]
-    incident: PlanningCase = field(repr=False)
+    incident: Assumed = field(repr=False)
     crews: Crews = field(repr=False)
     inp_text: str = field(repr=False)  # the model with the plan in it
 
@@ -112,13 +114,38 @@ def respond(
         plan = respond(read_network("Net3.inp"), [Source("101", 3)], 3.5, injection_hours=1)
         print(plan.hydrant_ids, plan.share_drawn)
     """
+    return plan_response(
+        network,
+        named_explanations(network, sources, injection_hours),
+        action_hours,
+        crews,
+        horizon_hours=horizon_hours,
+        search_area=search_area,
+        notice_probability=notice_probability,
+        time_limit_s=time_limit_s,
+        progress=progress,
+    )
+
+
+def plan_response(
+    network: Network,
+    explanations: Explanations,
+    action_hours: float,
+    crews: Crews | None = None,
+    *,
+    horizon_hours: float | None = None,
+    search_area: Sequence[str] | None = None,
+    notice_probability: float = NOTICE_PROBABILITY,
+    time_limit_s: float = TIME_LIMIT_S,
+    progress: Progress = SILENT,
+) -> Response:
+    """`respond`, for explanations that each have their own start, length, kind and strength."""
     began, crews, cores = time.monotonic(), crews or Crews(), os.cpu_count() or 1
     check_model(network)
     if not (0 < notice_probability <= 1 and time_limit_s >= 0):
         raise InputError(tr("The notice needs a probability above 0 and up to 1, and the time limit 0 s or more."))
-    sources = [Source(*source) for source in sources]
-    incident = incident_of(network, sources, action_hours, injection_hours, horizon_hours)
-    area = network.nodes.find(search_area or [source.node_id for source in sources if source.probability > 0])
+    incident = planning_case(explanations, action_hours, horizon_hours)
+    area = network.nodes.find(search_area) if search_area else explanations.injections.node[explanations.weight > 0]
     crews.hydrants(network), crews.valves(network)  # refuses wrong ids before the long work
 
     first = progress.stage(tr("Following the contaminant without a plan"), 0, 0.1)
@@ -155,7 +182,7 @@ def respond(
             tried_all=search.tried_all,
             timed_out=search.timed_out,
             warnings=(*flows.network.run_warnings, *_cautions(network, without, outcome, delayed)),
-            incident=incident,
+            incident=assumed(network, incident),
             crews=crews,
             inp_text=model.file_text(best),
         )

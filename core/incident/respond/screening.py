@@ -17,7 +17,8 @@ from ...network.network import Network
 from ...runtime.progress import Progress
 from ...transport.recorder import record
 from ...transport.recording import Cells
-from .terms import Crews, Hydraulics, PlanningCase
+from .case import PlanningCase
+from .terms import Crews, Hydraulics
 
 _STEPS_PER_HOUR = round(1 / STEP_HOURS)
 _AHEAD_HOURS = 24  # a guess need not look further

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,9 +14,6 @@ from ...runtime.errors import InputError
 from ...runtime.text import some, tr
 
 MAX_ACTIONS = 20  # of each kind
-HORIZON_HOURS, _AFTER_ACTION_HOURS = 48.0, 24.0  # unless one is given, the horizon is the later of these two
-MAX_END_HOURS = 24 * 70
-_NEGLIGIBLE = 1e-4  # the probability that all the sources which are left out hold together
 
 
 class Source(NamedTuple):
@@ -99,20 +96,6 @@ Plan = frozenset[Move]
 NO_PLAN: Plan = frozenset()
 
 
-@dataclass(frozen=True)
-class PlanningCase:
-    """Sources whose probabilities sum to 1, likeliest first, and times in hours of the model's run."""
-
-    sources: tuple[Source, ...]
-    injection_hours: float  # infinite if it goes on
-    action_hours: float
-    end_hours: float
-
-    def stop_hours(self, source: Source) -> float:
-        """When this source stops, or the run does."""
-        return min(source.start_hours + self.injection_hours, self.end_hours)
-
-
 def check_model(network: Network) -> None:
     """Refuses a network whose flows cannot be solved again."""
     if not network.model:
@@ -123,54 +106,6 @@ def check_model(network: Network) -> None:
                 "elevations, demands and roughness, so that it computes the flows."
             )
         )
-
-
-def incident_of(
-    network: Network,
-    sources: Iterable[Source],
-    action_hours: float,
-    injection_hours: float | None,
-    horizon_hours: float | None,
-) -> PlanningCase:
-    """Checks the times, and drops negligible sources. The horizon counts from the expected start."""
-    listed = sorted((Source(*source) for source in sources), key=lambda source: -source.probability)
-    network.nodes.find(source.node_id for source in listed)
-    total = sum(source.probability for source in listed)
-    if not 0 < total < math.inf or listed[-1].probability < 0:
-        raise InputError(tr("There is no source with a probability above 0. Name one, or trace the incident first."))
-    kept, held = [], 0.0
-    for source in listed:
-        if held < total * (1 - _NEGLIGIBLE):
-            kept.append(source)
-            held += source.probability
-    if not all(0 <= hours <= MAX_END_HOURS for hours in (action_hours, *(source.start_hours for source in kept))):
-        raise InputError(
-            tr("The start and the time of action must lie from 0 to {most} h into the model's run.", most=MAX_END_HOURS)
-        )
-    if injection_hours is not None and not injection_hours >= 1 / 60:
-        raise InputError(tr("The injection must last a minute or more. Leave its length empty if it goes on."))
-    start_hours = sum(source.start_hours * source.probability for source in kept) / held
-    if horizon_hours is None:
-        horizon_hours = max(HORIZON_HOURS, action_hours + _AFTER_ACTION_HOURS - start_hours)
-    end_hours = start_hours + horizon_hours
-    if not horizon_hours >= 1 / 12 or end_hours > MAX_END_HOURS:
-        raise InputError(
-            tr("The horizon must last 5 minutes or more, and end by hour {most} of the model.", most=MAX_END_HOURS)
-        )
-    action_hours, end_hours = round(action_hours * 60) / 60, round(end_hours * 60) / 60
-    if action_hours >= end_hours:
-        raise InputError(
-            tr(
-                "The crews would act at hour {action:.1f}, and the horizon ends at hour {end:.1f}. Give an earlier "
-                "time of action or a longer horizon.",
-                action=action_hours,
-                end=end_hours,
-            )
-        )
-    kept = [source for source in kept if source.start_hours < end_hours]
-    held = sum(source.probability for source in kept)
-    scaled = tuple(Source(str(name), float(start), probability / held) for name, start, probability in kept)
-    return PlanningCase(scaled, injection_hours or math.inf, action_hours, end_hours)
 
 
 @dataclass(frozen=True, eq=False)
