@@ -77,7 +77,7 @@ def test_an_interrupted_ensemble_resumes(whole, tmp_path):
     network, shares, said = read_network(EXAMPLE), [0], []
     with pytest.raises(CancelledError):
         build_table(network, SCENARIOS, cache=tmp_path, progress=Progress(shares.append, lambda: shares[-1] > 0.6))
-    next(tmp_path.glob("*/*.npz")).write_bytes(b"cut short by a power failure")
+    next(tmp_path.glob("*/*.entry")).write_bytes(b"cut short by a power failure")
     assert same(build_table(network, SCENARIOS, cache=tmp_path, progress=Progress(say=said.append)), whole)
     reused, remaining = (int(sentence.split()[0]) for sentence in said)
     assert reused > 40 < remaining and reused + remaining == 2 * len(network.node_ids)

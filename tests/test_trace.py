@@ -311,7 +311,7 @@ def test_what_is_prepared_is_only_read_again_and_never_stale(town, write, monkey
         patch.setattr(prepared, "record", None)
         assert posterior(**town, ALARMS=alarms(C=9)) == by_id(first["OUTPUT"], "posterior")
         posterior(**town, ALARMS=alarms(E="2026-03-14 23:00"), OFFLINE_IDS="F", NEGATIVE_IDS="A")
-    for damaged in (settings.cache_folder() / "trace").glob("*/*/data.npy"):
+    for damaged in settings.cache_folder().glob("*/day.entry"):
         damaged.unlink()
         damaged.write_bytes(b"\x93NUMPY")
     assert posterior(**town, ALARMS=alarms(C=9)) == by_id(first["OUTPUT"], "posterior")
@@ -321,10 +321,10 @@ def test_what_is_prepared_is_only_read_again_and_never_stale(town, write, monkey
 
 def test_the_cache_is_bounded_and_may_be_unwritable(write, tmp_path, monkeypatch):
     network, said = read_network(write(MAIN)), []
-    monkeypatch.setattr(prepared, "_KEPT_BYTES", 0)
+    monkeypatch.setattr("sensor_placement.core.runtime.cache._KEPT_BYTES", 0)
     for sensor in "AB":
         prepare_trace(network, [sensor], demand_error=0, cache=tmp_path / "cache")
-    assert len(list((tmp_path / "cache" / "trace").iterdir())) == 1
+    assert len(list((tmp_path / "cache").iterdir())) == 1
     ready = prepare_trace(network, ["A"], demand_error=0, cache=write("", "file"), progress=Progress(say=said.append))
     assert len(ready.models) == 1 and "cannot be kept" in said[0]
 

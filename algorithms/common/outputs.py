@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
@@ -174,5 +173,5 @@ class Outputs:
         """For a run that is about to fail, whose temporary layers would vanish: writes this one layer to a file."""
         target = self._targets.get(name, Target())
         if target.path is None:
-            target = Target(Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder())) / f"{data.kind}.gpkg")
+            target = Target(Path(QgsProcessingUtils.generateTempFilename(f"{data.kind}.gpkg")))
         return write([LayerOutput(target, data, crs)], {}, Progress(), self._warn)[0]

@@ -6,7 +6,6 @@ import codecs
 import gzip
 import io
 import os
-import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from typing import Union
 
 from . import limits
 from .errors import InputError
+from .staging import Staging
 from .text import tr
 
 PathLike = Union[str, "os.PathLike[str]"]
@@ -94,14 +94,11 @@ def _decode(data: bytes, fallback: str) -> tuple[str, bool]:
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch path beside `path`, which takes its place once the block has ended without an error."""
     target = Path(path)
-    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix}")
     try:
-        yield scratch
-        os.replace(scratch, target)
+        with Staging(target.parent) as staging:
+            yield staging.new / target.name
+            os.replace(staging.new / target.name, target)
     except OSError as error:
         raise InputError(
             tr("{path} cannot be written: {cause}. Choose another place.", path=path, cause=error.strerror)
         ) from error
-    finally:
-        if scratch.exists():
-            scratch.unlink()

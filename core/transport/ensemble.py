@@ -2,74 +2,42 @@
 
 from __future__ import annotations
 
-import shutil
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import ExitStack, closing
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
-from ..runtime.archive import DAMAGED, Format
-from ..runtime.errors import InputError
-from ..runtime.files import PathLike
+from ..runtime.cache import Cache
 from ..runtime.progress import Progress
-from ..runtime.text import tr
 from ..runtime.threads import Job
 from .forward import ForwardModel, order_by_reach
 from .injection import Injections
 from .rows import Row, pack, unpack
 from .sweep import BLOCK_COLUMNS
 
-CHECKPOINT = Format("sensor-placement-runs", 2)
-CACHED_ENSEMBLES = 20
 _BATCHES, _LARGEST_BATCH, _IN_FLIGHT = 16, 128, 256  # larger batches take more memory and no less time
 
 Rows = dict[int, "Row | None"]  # by the injection's number; None for one that is idle
 
 
-class Checkpoints:
-    """The finished rows of the ensemble with this `key`, a file for each batch. Without a `cache`, nothing is kept."""
+def saved_rows(cache: Cache, key: str) -> tuple[Rows, list[str]]:
+    """The rows that earlier runs with this key finished, and the warnings about their flows."""
+    rows: Rows = {}
+    warnings: list[str] = []
+    for batch in cache.entries(key):
+        rows.update(dict.fromkeys(batch["idle"]))
+        rows.update(zip(batch["active"], unpack(batch)))
+        warnings = batch["warnings"]
+    return rows, warnings
 
-    def __init__(self, cache: PathLike | None, key: str) -> None:
-        self._folder = Path(cache) / f"ensemble-{CHECKPOINT.version}-{key[:32]}" if cache else None
 
-    def load(self) -> tuple[Rows, list[str]]:
-        """The rows so far, and the warnings about their flows."""
-        rows: Rows = {}
-        warnings: list[str] = []
-        for path in self._folder.glob("[0-9]*.npz") if self._folder else ():
-            try:
-                saved = CHECKPOINT.read(path)
-            except DAMAGED:
-                continue  # its rows are simply made again
-            rows.update(dict.fromkeys(saved["idle"]))
-            rows.update(zip(saved["active"], unpack(saved)))
-            warnings = saved["warnings"]
-        return rows, warnings
-
-    def save(self, rows: Mapping[int, Row | None], warnings: Sequence[str]) -> None:
-        """Keeps one batch."""
-        if self._folder is None:
-            return
-        if not self._folder.is_dir():
-            self._make_room(self._folder)
-        active = {number: row for number, row in rows.items() if row is not None}
-        values = {"active": list(active), "idle": sorted(set(rows) - set(active)), "warnings": warnings}
-        CHECKPOINT.write(self._folder / f"{min(rows)}.npz", {**values, **pack(list(active.values()))})
-
-    @staticmethod
-    def _make_room(folder: Path) -> None:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                tr("{path} cannot be written: {cause}. Choose another place.", path=folder, cause=error.strerror)
-            ) from error
-        ensembles = sorted(folder.parent.glob("ensemble-*"), key=lambda path: path.stat().st_mtime)
-        for old in ensembles[:-CACHED_ENSEMBLES]:
-            shutil.rmtree(old, ignore_errors=True)
+def save_batch(cache: Cache, key: str, rows: Rows, warnings: Sequence[str]) -> None:
+    """Keeps one batch for `saved_rows`."""
+    active = {number: row for number, row in rows.items() if row is not None}
+    values = {"active": list(active), "idle": sorted(set(rows) - set(active)), "warnings": warnings}
+    cache.write(key, str(min(rows)), {**values, **pack(list(active.values()))})
 
 
 def batches_of_rows(

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Callable
 
 from ...core.runtime.errors import InputError
+from ...core.runtime.staging import Staging
+from ...core.runtime.text import tr
 from .failure import unwritable
 
 
@@ -29,36 +30,47 @@ def staged(path: Path, write: Callable[[Path], object], outdated: Iterable[Path]
 
     def swap() -> None:
         try:
-            made = {place if file.name == path.name else path.parent / file.name: file for file in new.iterdir()}
-            for number, file in enumerate({*made, *outdated}):
+            made = {
+                place if file.name == path.name else path.parent / file.name: file for file in staging.new.iterdir()
+            }
+            for file in {*made, *outdated}:
                 if os.path.lexists(file):
                     with suppress(KeyError, OSError):  # not every file system has permissions
                         shutil.copymode(file, made[file])
-                    move(file, scratch / str(number))
+                    move(file, staging.earlier / file.name)
             for file, source in made.items():
                 move(source, file)
         except OSError as error:
             raise unwritable(path, error.strerror or error) from None
 
     try:
-        scratch = Path(tempfile.mkdtemp(prefix=".writing-", dir=place.parent))
+        staging = Staging(place.parent)
     except OSError as error:
         raise unwritable(path, error.strerror or error) from None
-    new = scratch / "new"
     try:
-        _fill(new, path, write)
+        _fill(staging.new, path, write)
         yield swap
     except BaseException:
-        for source, destination in reversed(moves):
-            os.replace(destination, source)  # should even this fail, the scratch folder keeps the earlier files
-        shutil.rmtree(scratch, ignore_errors=True)
+        try:
+            for source, destination in reversed(moves):
+                os.replace(destination, source)
+        except OSError as error:
+            staging.abandon()
+            raise InputError(
+                tr(
+                    "{path} can be neither written nor put back: {cause}. Take the earlier files from {folder}.",
+                    path=path,
+                    cause=error.strerror or error,
+                    folder=staging.earlier,
+                )
+            ) from None
+        staging.remove()
         raise
-    shutil.rmtree(scratch, ignore_errors=True)
+    staging.remove()
 
 
 def _fill(folder: Path, path: Path, write: Callable[[Path], object]) -> None:
     try:
-        folder.mkdir()
         write(folder / path.name)
         for file in filter(Path.is_file, folder.rglob("*")):
             with file.open("rb+") as opened:

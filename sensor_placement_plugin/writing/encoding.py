@@ -58,6 +58,16 @@ class Draft:
             raise unwritable(target, cause)
         self._dress(table, data, crs)
 
+    def add_unstyled(self, data: LayerData, crs: QgsCoordinateReferenceSystem) -> None:
+        """Makes it a GeoPackage with nothing but these features, which is far quicker than `add`."""
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.layerName, options.layerOptions = "GPKG", data.title, ["SPATIAL_INDEX=NO"]
+        self.uri = f"{self._folder}/{self._target.files()[0].name}"
+        context = QgsCoordinateTransformContext()
+        writer = QgsVectorFileWriter.create(self.uri, data.fields(), data.wkb_type, crs, context, options)
+        if writer.hasError() or not writer.addFeatures(data.features()):
+            raise unwritable(self._target, writer.errorMessage())
+
     def _dress(self, table: str, data: LayerData, crs: QgsCoordinateReferenceSystem) -> None:
         inside, options = self._target.driver in ("GPKG", "SQLite"), QgsVectorLayer.LayerOptions(False)
         options.skipCrsValidation = True

@@ -18,6 +18,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsDataSourceUri, QgsProject
 
 from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
+from ...core.runtime.staging import clear_abandoned
 from ...core.runtime.text import tr
 from ...core.tables.cells import spreadsheet_safe
 from ..layers.layer_data import FORMAT_PROPERTY, LayerData
@@ -83,6 +84,7 @@ def write(
         for draft, targets in drafts.values():
             path, *companions = targets[0].files()
             if targets[0].driver in ("GPKG", "SQLite") and sqlite.is_database(path):
+                clear_abandoned(path.parent)
                 tables = [target.table for target in targets]
                 commits.append(stack.enter_context(sqlite.staged(path, draft.uri, tables, progress)))
             else:

@@ -13,14 +13,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorFileWriter
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsMessageLog, QgsProject
 from qgis.PyQt.QtCore import QStandardPaths
 
+from ...core.runtime.staging import Staging
+from ...core.runtime.text import tr
 from ...sensor_placement_plugin.layers.layer_data import LayerData
 from ...sensor_placement_plugin.read.sheets import file_of
+from ...sensor_placement_plugin.writing.encoding import drafted
 from ...sensor_placement_plugin.writing.failure import unwritable
+from ...sensor_placement_plugin.writing.targets import Target
 
 _MARK = "sensor-placement"
+_FOLDERS = f"{_MARK}-map-"
 
 
 class MapFiles:
@@ -28,7 +33,7 @@ class MapFiles:
 
     def __init__(self, project: QgsProject) -> None:
         self._project = project
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._folder: Staging | None = None
         self._attached: dict[Path, str] = {}  # for each file of the folder, its copy in the project, or ""
 
     def _new_path(self) -> Path:
@@ -36,29 +41,43 @@ class MapFiles:
             cache = Path(QStandardPaths.writableLocation(QStandardPaths.StandardLocation.CacheLocation))
             try:
                 cache.mkdir(parents=True, exist_ok=True)
-                self._folder = tempfile.TemporaryDirectory(prefix=f"{_MARK}-", dir=cache)
+                self._folder = Staging(cache, _FOLDERS, private=True)
             except OSError:
-                self._folder = tempfile.TemporaryDirectory(prefix=f"{_MARK}-")
-        return Path(self._folder.name) / f"{uuid.uuid4().hex[:12]}.gpkg"
+                self._folder = Staging(Path(tempfile.gettempdir()), _FOLDERS, private=True)
+        return self._folder.new / f"{uuid.uuid4().hex[:12]}.gpkg"
 
     def write(self, data: LayerData, crs: QgsCoordinateReferenceSystem) -> str:
         """Returns the path of a new GeoPackage with the data."""
-        path, options = self._new_path(), QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.layerName, options.layerOptions = "GPKG", data.title, ["SPATIAL_INDEX=NO"]
-        context = self._project.transformContext()
-        writer = QgsVectorFileWriter.create(str(path), data.fields(), data.wkb_type, crs, context, options)
-        self._attached[path] = ""
-        if writer.hasError() or not writer.addFeatures(data.features()):
-            raise unwritable(path, writer.errorMessage())
+        try:
+            path = self._new_path()
+            self._attached[path] = ""
+            with drafted(Target(path)) as draft:
+                draft.add_unstyled(data, crs)
+                path.write_bytes(draft.files()[path.name])
+        except OSError as error:
+            raise unwritable(tr("The map's layer '{name}'", name=data.title), error.strerror or error) from None
         return str(path)
 
     def attach(self, layer: Any) -> str:
-        """The layer's source in an attached copy of its file; empty if the file is not one of these."""
+        """The layer's source in an attached copy of its file; empty if the file is not one of these, or if there
+        is no room for the copy."""
         path = file_of(layer)
         if path is None or path not in self._attached:
             return ""
         if not self._attached[path]:
-            self._attached[path] = shutil.copyfile(path, self._project.createAttachedFile(f"{_MARK}.gpkg"))
+            copy = self._project.createAttachedFile(f"{_MARK}.gpkg")
+            try:
+                self._attached[path] = shutil.copyfile(path, copy)
+            except OSError as error:
+                self._project.removeAttachedFile(copy)
+                message = tr(
+                    "The layer '{name}' cannot be kept in the project: {cause}. Make room in the temporary folder, and "
+                    "save the project again.",
+                    name=layer.name(),
+                    cause=error.strerror or error,
+                )
+                QgsMessageLog.logMessage(message, "Sensor Placement", Qgis.MessageLevel.Critical)
+                return ""
         return "".join((self._attached[path], *layer.source().partition("|")[1:]))
 
     def detach(self, layer: Any) -> str:
@@ -98,5 +117,5 @@ class MapFiles:
         """Deletes the folder, once no layer needs it."""
         self.tidy()
         if self._folder is not None:
-            with suppress(OSError):
-                self._folder.cleanup()
+            self._folder.remove()
+            self._folder = None

@@ -1,4 +1,4 @@
-"""All that `trace` can work out before any alarm, for one network and its sensors, and the folder that keeps it.
+"""All that `trace` can work out before any alarm, for one network and its sensors.
 
 Nobody knows the day's demands, so there are several models: the one as given, and others with disturbed demands. Each
 has its recorded transport, and the time that water takes from every node, at every start, to each sensor.
@@ -6,22 +6,16 @@ has its recorded transport, and the time that water takes from every node, at ev
 
 from __future__ import annotations
 
-import hashlib
-import os
-import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...day.days import usual_day
 from ...day.flows import Flows
 from ...network.network import Network, NodeKind
+from ...runtime.cache import Cache
 from ...runtime.errors import InputError
 from ...runtime.files import PathLike
 from ...runtime.progress import SILENT, Progress
@@ -31,9 +25,7 @@ from ...transport.recorder import record
 from ...transport.recording import Recording
 from .arrivals import Arrivals, sensor_arrivals
 
-VERSION = 1  # of the folders; it is part of their names, so another version's are made anew
 RUN_HOURS, DEMAND_ERROR = 72.0, 0.2
-_KEPT_BYTES = 2e9  # besides the preparation in use
 
 
 class Effort(NamedTuple):
@@ -118,16 +110,8 @@ def preparing(
     effort = effort_for(network)
     wanted = effort.models if demand_error else 1
     span = float(np.floor(hours[0])), float(np.ceil(hours[1]))
-    key = (
-        VERSION,
-        usual.cache_key(network),
-        network.link_ids,
-        nodes.tolist(),
-        span,
-        effort.window_steps,
-        injection,
-    )
-    folder = Path(cache) / "trace" / hashlib.sha256(repr(key).encode()).hexdigest()[:24] if cache else None
+    asked = network.link_ids, nodes.tolist(), span, effort.window_steps, injection
+    store = Cache(cache, progress.say)
     models: list[PreparedDay] = []
 
     def so_far() -> Prepared:
@@ -136,19 +120,18 @@ def preparing(
         )
 
     for seed in range(wanted):
-        error = demand_error if seed else 0.0
-        place = folder / f"{error:g}-{seed}" if folder else None
-        if not place or (model := _read(place)) is None:
+        day = usual.disturbed(demand_error, seed) if seed else usual
+        key = repr(("trace", day.cache_key(network), asked))
+        if (model := store.shared(key, "day", _from_values)) is None:
             if models:
                 yield so_far()
             name = tr("Preparing model {number} of {count}", number=seed + 1, count=wanted)
             stage = progress.stage(name, seed / wanted, (seed + 1) / wanted)
-            flows = usual.disturbed(error, seed).flows(network, span[1], stage.part(0, 0.3))
+            flows = day.flows(network, span[1], stage.part(0, 0.3))
             model = _work_out(flows, nodes, span, injection, stage)
-            model = _kept(model, place, progress) if place else model
+            store.write(key, "day", _to_values(model))
+            model = store.shared(key, "day", _from_values) or model  # read back, it need not all stay in memory
         models.append(model)
-    if folder:
-        _tidy(folder)
     yield so_far()
 
 
@@ -183,44 +166,10 @@ def _work_out(
     return PreparedDay(slim, arrivals, flows.network.run_warnings)
 
 
-def _kept(model: PreparedDay, place: Path, progress: Progress) -> PreparedDay:
-    """Written whole or not at all, and read back, so that the system may drop from memory what is not in use."""
-    arrays = {**model.recording.arrays(), **model.arrivals._asdict(), "warnings": np.array(model.warnings, dtype=str)}
-    try:
-        place.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=place.parent) as scratch:
-            (whole := Path(scratch) / place.name).mkdir()
-            for name, values in arrays.items():
-                np.save(whole / name, values)
-            if _read(place) is None:  # another run may have been quicker
-                shutil.rmtree(place, ignore_errors=True)
-                whole.rename(place)
-    except OSError as error:
-        progress.say(tr("The preparation cannot be kept in {path}: {cause}.", path=place.parent, cause=error.strerror))
-    return _read(place) or model
+def _to_values(model: PreparedDay) -> dict[str, Any]:
+    return {**model.recording.arrays(), **model.arrivals._asdict(), "warnings": model.warnings}
 
 
-def _read(place: Path) -> PreparedDay | None:
-    try:
-        return _mapped(place, tuple((file.name, file.stat().st_mtime_ns) for file in sorted(place.iterdir())))
-    except (OSError, ValueError, KeyError, EOFError):
-        return None
-
-
-@lru_cache(maxsize=16)
-def _mapped(place: Path, files: tuple[tuple[str, int], ...]) -> PreparedDay:
-    """The `files` with their dates are part of the key, so that a folder that was made anew is read anew."""
-    arrays = {name[:-4]: np.asarray(np.load(place / name, mmap_mode="r")) for name, _ in files}
-    arrivals = Arrivals(*(arrays[name] for name in Arrivals._fields))
-    return PreparedDay(Recording.from_arrays(arrays), arrivals, tuple(arrays["warnings"].tolist()))
-
-
-def _tidy(used: Path) -> None:
-    """Deletes the preparations that were used longest ago, beyond `_KEPT_BYTES`."""
-    with suppress(OSError):
-        os.utime(used)
-        total = 0
-        for folder in sorted({*used.parent.iterdir()} - {used}, key=lambda folder: -folder.stat().st_mtime):
-            total += sum(file.stat().st_size for file in folder.glob("*/*.npy"))
-            if total > _KEPT_BYTES:
-                shutil.rmtree(folder, ignore_errors=True)
+def _from_values(values: dict[str, Any]) -> PreparedDay:
+    arrivals = Arrivals(*(values[name] for name in Arrivals._fields))
+    return PreparedDay(Recording.from_arrays(values), arrivals, tuple(values["warnings"]))

@@ -16,12 +16,13 @@ from ...day.flows import STEP_HOURS, seconds_held
 from ...epanet.runs import can_change
 from ...network.network import Network, NodeKind
 from ...runtime import limits
+from ...runtime.cache import Cache
 from ...runtime.files import PathLike
 from ...runtime.progress import Progress
 from ...runtime.text import percent, some, tr
 from ...runtime.threads import thread_count
 from ...transport import harm
-from ...transport.ensemble import Checkpoints, batches_of_rows
+from ...transport.ensemble import batches_of_rows, save_batch, saved_rows
 from ...transport.forward import ForwardModel, RowRules
 from ...transport.injection import Injections
 from ...transport.recorder import record
@@ -163,10 +164,10 @@ class Simulation(Transport):
         self, network: Network, injections: Injections, scenarios: Scenarios, resources: Resources, progress: Progress
     ) -> TransportResult:
         count, nowhere = len(injections.node), np.zeros(len(network.node_ids), dtype=bool)
-        key = hashlib.sha256((self.day.cache_key(network) + json.dumps(scenarios.relevant(), sort_keys=True)).encode())
-        key.update(np.array(injections, dtype=float).tobytes())
-        checkpoints = Checkpoints(resources.cache, key.hexdigest())
-        rows, warnings = checkpoints.load()
+        listed = hashlib.sha256(np.array(injections, dtype=float).tobytes()).hexdigest()
+        key = json.dumps(["rows", self.day.cache_key(network), scenarios.relevant(), listed], sort_keys=True)
+        cache = Cache(resources.cache, progress.say)
+        rows, warnings = saved_rows(cache, key)
         if rows:
             progress.say(tr("{done:,} of {all:,} water-quality runs are reused.", done=len(rows), all=count))
         if len(rows) < count:
@@ -176,7 +177,7 @@ class Simulation(Transport):
             progress = progress.stage(tr("Following the contaminant"), setup, 1)
             with closing(batches_of_rows(model, injections, rows, resources.executor, progress)) as batches:
                 for batch in batches:
-                    checkpoints.save(batch, warnings)
+                    save_batch(cache, key, batch, warnings)
                     rows.update(batch)
                     progress.step(len(rows) / count)
         found = [rows[number] for number in range(count)]
