@@ -8,7 +8,7 @@ from concurrent.futures import as_completed
 import pytest
 
 from sensor_placement.core.runtime.errors import CancelledError
-from sensor_placement.core.runtime.threads import Job, parallel_map, thread_count
+from sensor_placement.core.runtime.threads import ThreadPool, parallel_map, thread_count
 
 PATIENCE_S = 20
 
@@ -44,7 +44,7 @@ def test_it_uses_the_cores_and_no_more_than_it_may():
 
 def test_a_question_does_not_wait_for_work_in_the_background():
     answered = threading.Event()
-    with Job() as background:
+    with ThreadPool() as background:
         waits = [background.submit(answered.wait, PATIENCE_S) for _ in range(30)]
         assert parallel_map(abs, [-1, -2, -3]) == [1, 2, 3]
         answered.set()

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 _MOST_THREADS = 8  # each takes some hundred megabytes on a city, and more gain little
 _LOCK = threading.Lock()  # guards `_BUSY`, and every job's queue and threads
-_BUSY: set[Job] = set()  # the jobs that have a thread at work
+_BUSY: set[ThreadPool] = set()  # the jobs that have a thread at work
 
 
 def thread_count() -> int:
@@ -34,15 +34,15 @@ def parallel_map(work: Callable[[Item], Result], items: Iterable[Item], most_thr
     After an error no further item is begun, and it is raised once the others have ended. Four passes over a city's
     recording take about a gigabyte, which is the reason for the default of `most_threads`.
     """
-    with Job(most_threads) as job:
-        futures = [job.submit(work, item) for item in items]
+    with ThreadPool(most_threads) as pool:
+        futures = [pool.submit(work, item) for item in items]
         for future in wait(futures, return_when=FIRST_EXCEPTION).done:
             future.result()
         return [future.result() for future in futures]
 
 
-class Job(Executor):
-    """One caller's use of the pool, as an executor: `with Job() as job: job.submit(...)`.
+class ThreadPool(Executor):
+    """One job's share of the threads, as an executor: `with ThreadPool() as pool: pool.submit(...)`.
 
     The block ends when all tasks have. If it ends with an error, those that have not begun are dropped; a running task
     has to stop by itself, through its `Progress`. A task must not wait for another task of the same job.

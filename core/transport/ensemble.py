@@ -11,7 +11,7 @@ import numpy as np
 
 from ..runtime.cache import Cache
 from ..runtime.progress import Progress
-from ..runtime.threads import Job
+from ..runtime.threads import ThreadPool
 from .forward import ForwardModel, order_by_reach
 from .injection import Injections
 from .rows import Row, pack, unpack
@@ -51,7 +51,7 @@ def batches_of_rows(
     batches = [batches[~(turn // 2) if turn % 2 == 0 else turn // 2] for turn in range(len(batches))]
     batches = [batch for batch in batches if int(batch[0]) not in done]
     with ExitStack() as stack:
-        executor = executor or stack.enter_context(Job())
+        executor = executor or stack.enter_context(ThreadPool())
         stack.callback(setattr, model, "stopped", True)
         finished = stack.enter_context(closing(_finished(executor, model, injections, batches, progress)))
         for batch, rows in finished:
