@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
 import pytest
+from helpers import by_id, fork_with_ids, run, table
 
 from sensor_placement.core import InputError
 from sensor_placement.core.tables.time_fields import joined, time_fields
@@ -62,12 +63,42 @@ def test_a_heading_gives_the_zone_to_cells_that_name_none(heading, hour):
         (["0130", "2315", "945"], "", [1.5, 23.25, 9.75]),
         (["1330", 1415], "", [13.5, 14.25]),
         (["1330"], "hours", [1330]),
+        (["0948 hrs", "1023 hrs"], "", [9.8, 10 + 23 / 60]),
+        (["0948h", "1030H", "945 hrs"], "hours", [9.8, 10.5, 9.75]),
+        (["1030 hrs", "11:15", None], "", [10.5, 11.25, np.nan]),
+        (["1030 hours"], "", [10.5]),
+        (["1030 hrs", "945 hrs"], "", [10.5, 9.75]),
+        (["09.48 hrs", "10.30 hrs"], "", [9.8, 10.5]),
+        (["26.5 h", "120 h", "9.25 h", "975 hrs", "1030.0 h"], "", [26.5, 120, 9.25, 975, 1030]),
+        (["9.48 hrs", "26.50 hrs"], "", [9.48, 26.5]),
+        (["0948 min", "1030 s"], "", [15.8, 1030 / 3600]),
         ([90, 40500], "time (min)", [1.5, 675]),
         ([40500], "time_s", [11.25]),
     ],
 )  # fmt: skip
 def test_times_without_a_date(written, heading, hours):
-    assert read_times(written, heading).hours == pytest.approx(hours)
+    assert read_times(written, heading).hours == pytest.approx(hours, nan_ok=True)
+
+
+@pytest.mark.parametrize("written", [["948 hrs"], ["10.23 hrs", "9.48 hrs"], ["1023 hrs", "26.5 h"], ["948h"]])
+def test_what_may_be_a_clock_or_a_count_of_hours_is_refused(written):
+    with pytest.raises(InputError, match=f"'{written[0]}' may be"):
+        read_times(written)
+
+
+@pytest.mark.parametrize("clock", ["1530 hrs", "1530h", "15.30 hrs", "15:30 hours", "1530hrs"])
+def test_a_date_with_a_time_in_hrs(clock):
+    assert read_times([f"2026-03-14 {clock}", *joined(["14/03/2026"], [clock])]).utc_s.tolist() == [MOMENT] * 2
+
+
+def test_alarms_typed_in_hrs_are_traced_as_times_of_day(write):
+    model = write(fork_with_ids("A", "B", "C"))
+    typed, plain = (
+        run("trace", INP=model, SENSOR_IDS="B C", ALARMS=table(node_id=["B", "C"], time=times))
+        for times in (["0948 hrs", "1023 hrs"], ["09:48", "10:23"])
+    )
+    assert by_id(typed["OUTPUT"], "start_hours") == by_id(plain["OUTPUT"], "start_hours")
+    assert "'0948 hrs' is read as 09:48" in typed["log"].text
 
 
 @pytest.mark.parametrize(

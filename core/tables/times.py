@@ -11,6 +11,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta, tzinfo
+from enum import IntEnum
 
 import numpy as np
 
@@ -36,17 +37,39 @@ _MONTHS = (
 _FILLERS = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)\w*|st|nd|rd|th|of|at|on|de|um|t")
 _HALF = r" *(?:(?P<half>[ap])\.? ?m\b\.?)"
 _ZONE = r"(?P<zone> *(?:z\b|\(?(?:utc|gmt)? ?[-+\u2212]\d[\d:]*(?: *[()\[].*)?$|[(\[]?[a-z/_]{3,}[)\]]?(?= \d{4}$|$)))?"
+_HOURS_WORD = r"(?: *(?:h|hrs?|hours|uhr|uur)\b)?"
 _SECONDS = r"(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?"
 _CLOCKS = [
     re.compile(pattern + _ZONE, re.IGNORECASE)
     for pattern in (
-        rf"(?<![+\d:])(?<!^-)(?P<hour>\d+)[:h](?P<minute>\d\d)(?::{_SECONDS})?{_HALF}?(?: *(?:h|hrs|uhr|uur)\b)?",
+        rf"(?<![+\d:])(?<!^-)(?P<hour>\d+)[:h](?P<minute>\d\d)(?::{_SECONDS})?{_HALF}?{_HOURS_WORD}",
         rf"(?<![\d.])(?P<hour>\d\d?)(?:\.(?P<minute>\d\d))?{_HALF}",
-        rf"(?:(?<=\d[ t_])|(?<=^\d{{8}}))(?P<hour>\d\d?)(?:[-.]?(?P<minute>\d\d)(?:[-.]?{_SECONDS})?)?(?![\d.:])",
+        rf"(?:(?<=\d[ t_])|(?<=^\d{{8}}))(?P<hour>\d\d?)(?:[-.]?(?P<minute>\d\d)(?:[-.]?{_SECONDS})?)?(?![\d.:])"
+        + _HOURS_WORD,
     )
 ]
 _NUMBER = re.compile(r"(?P<number>[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) *(?P<unit>[a-z]*)", re.IGNORECASE)
-_PARTS = ("year", "month", "day", "first", "next", "seconds", "number", "unit", "digits", "zone")
+# What is read from each cell; NaN where it has no such part.
+_PARTS = (
+    "year", "month", "day",
+    "first", "next",  # a day and a month, in an order that the column has to settle
+    "seconds",  # from midnight
+    "zone",  # its place in a list of zones
+    "number", "unit",  # a plain number, and the hours in one of its unit
+    "hhmmss", "looks",  # that number if it is a time of day after all, and its `_Looks`
+)  # fmt: skip
+_FEW_HOURS = 500  # three weeks: 120 h is a likely hour of a model, and 948 h is not. Chosen by judgement.
+
+
+class _Looks(IntEnum):
+    """How much a number looks like a time of day."""
+
+    SHORT = 0  # 45, which is 00:45 only among padded times
+    POSSIBLE = 1  # 945, 9.45
+    LIKELY = 2  # 1023, 09.48
+    DOUBTFUL_HOURS = 3  # 948 hrs, 10.23 hrs
+    LIKELY_HOURS = 4  # 1023 hrs, 09.48 hrs
+    PADDED = 5  # 0948, 0948 hrs: nobody pads a count of hours so
 
 
 @dataclass(frozen=True)
@@ -89,7 +112,7 @@ def read_times(
         if zone := zone_in(name):
             part["zone"][(under == place) & np.isnan(part["zone"])] = len(zones)
             zones.append(zone)
-    notes = _read_hhmm(part, values) + _settle_order(part, values, log)
+    notes = _read_hhmm(part, values, log) + _settle_order(part, values, log)
     wall_s = _midnight_s(part["year"], part["month"], part["day"]) + np.nan_to_num(part["seconds"])
     dated = ~np.isnan(part["year"])
     unreadable |= dated & (np.isnan(wall_s) | (part["seconds"] > 86400)) | np.isinf(part["seconds"])
@@ -151,11 +174,9 @@ def _read_layout(texts: np.ndarray, zones: list[tzinfo]) -> dict[str, np.ndarray
 
     number = _NUMBER.fullmatch(sample)
     if number and number["unit"].lower() in ("", *_UNIT_HOURS) and not re.fullmatch(r"\d{8}|\d{12}|\d{14}", sample):
-        return {
-            "number": np.clip([float(text.replace(",", ".")) for text in cut(0, number.end(1)).tolist()], -1e18, 1e18),
-            "unit": _UNIT_HOURS.get(number["unit"].lower(), np.nan),
-            "digits": len(sample) if sample.isdigit() else 0,
-        }
+        amounts = np.clip([float(text.replace(",", ".")) for text in cut(0, number.end(1)).tolist()], -1e18, 1e18)
+        unit = number["unit"].lower()
+        return {"number": amounts, "unit": _UNIT_HOURS.get(unit, np.nan), **_as_clock(amounts, number["number"], unit)}
     for pattern in _CLOCKS:
         for clock in pattern.finditer(sample):
             rest = sample[: clock.start()] + " " * len(clock[0]) + sample[clock.end() :]
@@ -250,21 +271,51 @@ def _settle_order(part: dict[str, np.ndarray], values: Sequence[object], log: bo
     return notes
 
 
-def _read_hhmm(part: dict[str, np.ndarray], values: Sequence[object]) -> tuple[str, ...]:
-    """Turns 0135 into 01:35, and with it the column's other whole numbers. Nobody pads hours with zeros, and a column
-    of nothing but four digits that a clock could show is no count of hours either."""
-    number, size = part["number"], part["digits"]
-    padded = np.isin(size, (4, 6)) & (number < 10 ** (size - 1))
-    on_clock = (size == 4) & (number < 2400) & (number % 100 < 60) & np.isnan(part["unit"])
-    if not (padded.any() or (on_clock.any() and (on_clock | np.isnan(number)).all())):
+def _as_clock(amounts: np.ndarray, sample: str, unit: str) -> dict[str, np.ndarray]:
+    """`hhmmss` and `looks` of numbers that are written like `sample` and followed by `unit`."""
+    dotted, size = bool(re.fullmatch(r"\d\d?\.\d\d", sample)), len(sample)
+    if not (dotted or sample.isdigit()) or (unit and (_UNIT_HOURS[unit] != 1 or size < 3)):
+        return {}
+    hhmmss = np.round(amounts * (10_000 if dotted else 100 if size <= 4 else 1))
+    on_clock = (hhmmss < 240_000) & (hhmmss // 100 % 100 < 60) & (size == 3 or size == 4 or dotted)
+    likely = on_clock & ((size == 5) & (amounts < 10) if dotted else size == 4)
+    looks = np.where(on_clock, _Looks.POSSIBLE, _Looks.SHORT)
+    if unit:
+        looks[on_clock & ((unit in ("hr", "hrs")) | (amounts >= _FEW_HOURS))] = _Looks.DOUBTFUL_HOURS
+    looks[likely] = _Looks.LIKELY_HOURS if unit else _Looks.LIKELY
+    if not dotted and size in (4, 6):
+        looks[amounts < 10 ** (size - 1)] = _Looks.PADDED
+    return {"hhmmss": hhmmss, "looks": looks}
+
+
+def _read_hhmm(part: dict[str, np.ndarray], values: Sequence[object], log: bool) -> tuple[str, ...]:
+    """Turns the column's numbers into times of day, 0135 into 01:35, where they look like that rather than like a
+    count of hours. Refuses one such as `948 hrs` that the column leaves open."""
+    rows = np.flatnonzero(~np.isnan(part["number"]))
+    if not len(rows):
         return ()
-    rows = np.flatnonzero(~np.isnan(number))
-    hhmmss = number[rows] * np.where(size[rows] > 4, 1, 100)
+    looks, hhmmss = np.nan_to_num(part["looks"][rows]), part["hhmmss"][rows]
+    most, all_fit = looks.max(), looks.min() >= _Looks.POSSIBLE
+    all_likely = (looks == _Looks.LIKELY).all() and np.isnan(part["unit"][rows]).all()  # unless a heading says hours
+    on_clock = most == _Looks.PADDED or (most == _Looks.LIKELY_HOURS and all_fit) or all_likely
+    in_doubt = most == _Looks.LIKELY_HOURS or (most == _Looks.DOUBTFUL_HOURS and all_fit)
+    if not on_clock and (log or not in_doubt):
+        return ()
+    row = rows[looks.argmax()]
+    value, (hh, mm) = cells.text(values[row]), divmod(int(part["hhmmss"][row]) // 100, 100)
+    if not on_clock:
+        raise InputError(
+            tr(
+                "'{value}' may be {clock} on the clock or hour {hours:g} of the model. Write {clock}, or {hours}.",
+                value=value,
+                clock=f"{hh:02}:{mm:02}",
+                hours=float(part["number"][row]),
+            )
+        )
     clock = {"hour": hhmmss // 10000, "minute": hhmmss // 100 % 100, "second": hhmmss % 100}
-    part["seconds"][rows] = np.where((size[rows] > 0) & (hhmmss <= 240000), _seconds(clock, {}), np.inf)
+    part["seconds"][rows] = np.where(hhmmss <= 240_000, _seconds(clock, {}), np.inf)
     part["number"][rows] = np.nan
-    example = cells.text(values[np.flatnonzero(padded | on_clock)[0]])
-    return (tr("'{value}' is read as {hh}:{mm} on the clock.", value=example, hh=example[:2], mm=example[2:4]),)
+    return (tr("'{value}' is read as {hh:02}:{mm:02} on the clock.", value=value, hh=hh, mm=mm),)
 
 
 def _read_numbers(part: dict[str, np.ndarray], wall_s: np.ndarray, zones: list[tzinfo]) -> np.ndarray:
