@@ -1,22 +1,22 @@
-"""A layer or table held as plain values, and CSV files in and out."""
+"""A layer or a small table held whole as plain values, and CSV files as such sheets."""
 
 from __future__ import annotations
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from functools import partial
 from typing import Callable
 
 import numpy as np
 
 from ..runtime.errors import InputError
-from ..runtime.files import FALLBACK_ENCODING, PathLike, read_text, replacing
+from ..runtime.files import FALLBACK_ENCODING, PathLike, replacing
 from ..runtime.text import some, tr
 from . import cells
+from .delimited import HEADER_ROWS, CsvFile, Rows
 from .numbers import read_numbers
 
 Shape = list[list[tuple[float, float]]]  # a feature's parts; a point is a part of one vertex
@@ -108,35 +108,43 @@ def plain(name: str) -> str:
     return re.sub(r"[\s_\-./()\[\]\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)).casefold()
 
 
-def csv_layout(text: str, headings: Iterable[str]) -> tuple[int, str]:
-    """The header's line, counted from 0, and the separator. The header is the first line with one of the `headings`,
-    or else the first that is filled."""
-    lines, wanted = text.split("\n", 30)[:30], {plain(name) for name in headings} - {""}
-    filled = [
-        number for number, line in enumerate(lines) if line.strip(" \t,;") and not line.lower().startswith("sep=")
-    ]
-    named = (n for n in filled if wanted & {plain(word.strip(' "')) for word in re.split(r"[,;\t|]", lines[n])})
-    first = next(named, filled[0] if filled else 0)
-    # A single column has no separator, and then a comma is a decimal one.
-    return first, max(";\t,|", key=lines[first].count)
+def header_with(headings: Iterable[str], rows: Rows) -> int | None:
+    """The place of the first row that has one of the `headings`."""
+    wanted = {plain(name) for name in headings} - {""}
+    return next((n for n, row in enumerate(rows) if wanted & {plain(cells.text(cell)) for cell in row}), None)
 
 
-def read_csv(path: PathLike, headings: Iterable[str], encoding: str = FALLBACK_ENCODING) -> Sheet:
-    """In any encoding and with any separator. `csv_layout` finds the header; empty rows are left out."""
-    text = read_text(path, encoding)[0].replace("\0", "")
-    first, separator = csv_layout(text, headings)
-    reader = csv.reader(io.StringIO(text.split("\n", first)[-1]), delimiter=separator, skipinitialspace=True)
-    sheet = Sheet(Path(path).name, [], [], decimal_marks="." if separator == "," else "")
-    try:
-        sheet.fields = [name.strip() for name in next(reader, [])]
-        for row in reader:
-            if any(cell.strip() for cell in row):
-                sheet.rows.append((row + [""] * len(sheet.fields))[: len(sheet.fields)])
-                sheet.numbers.append(first + reader.line_num)
-                if any(cell.strip() for cell in row[len(sheet.fields) :]):
-                    raise sheet.error(-1, tr("it has more values than the header. Put quotes around decimal commas."))
-    except csv.Error as error:
-        raise InputError(tr("{path} is not a CSV file ({cause}). Choose another.", path=path, cause=error)) from None
+def read_csv(
+    path: PathLike,
+    headings: Iterable[str],
+    encoding: str = FALLBACK_ENCODING,
+    warn: Callable[[str], object] | None = None,
+    every_row: bool = True,
+) -> Sheet:
+    """The header is the first line with one of the `headings`, or else the first that is filled.
+
+    `warn` is told of bad rows; without it they are refused. So is a row that cannot be mended if `every_row` is
+    needed, as of alarms, where one that is left out would count as silence.
+    """
+    file = CsvFile(path, partial(header_with, headings), encoding)
+    sheet = sheet_of(file, file.rows())
+    for row in file.bad_rows:
+        if warn is None or (row.lost and every_row):
+            raise InputError(file.about(row))
+    file.check()
+    if warn:
+        for warning in file.warnings():
+            warn(warning)
+    return sheet
+
+
+def sheet_of(file: CsvFile, rows: Iterable[tuple[int, list[str]]]) -> Sheet:
+    """Of the file's numbered `rows`, without the empty ones."""
+    sheet = Sheet(file.name, file.fields, [], decimal_marks="." if file.separator == "," else "")
+    for number, row in rows:
+        if any(map(str.strip, row)):
+            sheet.rows.append(row + [""] * (len(file.fields) - len(row)))
+            sheet.numbers.append(number)
     return sheet
 
 
@@ -153,7 +161,7 @@ def with_header(sheet: Sheet, headings: Iterable[str]) -> Sheet:
     wanted = {plain(name) for name in headings} - {""}
     if not any(map(_UNNAMED.fullmatch, sheet.fields[:2])):
         return sheet
-    for number, row in enumerate(sheet.rows[:30]):
+    for number, row in enumerate(sheet.rows[:HEADER_ROWS]):
         # The first field may be named after a title; other named ones were added in QGIS.
         taken = [place == 0 or _UNNAMED.fullmatch(name) for place, name in enumerate(sheet.fields)]
         names = [cells.text(cell) if take else name for name, cell, take in zip(sheet.fields, row, taken)]

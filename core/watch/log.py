@@ -14,7 +14,7 @@ import numpy as np
 from ..runtime.errors import InputError
 from ..runtime.progress import Progress
 from ..runtime.text import id_order, some, tr
-from ..tables.batches import Source, tables
+from ..tables.batches import Source, read_tables
 from ..tables.zones import EPOCH
 from .clock import even_seconds, without_skipped_hours
 from .series import Series, read_series
@@ -73,7 +73,7 @@ def read_logs(
 
     for number, source in enumerate(sources):
         share = progress.part(number / len(sources), (number + 1) / len(sources))
-        within = tables(source, [signal.heading for signal in chosen if signal.kind == "time"], encoding, share)
+        within = read_tables(source, [signal.heading for signal in chosen if signal.kind == "time"], encoding, share)
         for table in within:
             found, names = read_series(table, chosen, wanted, share, warnings.append)
             parts, left_out = _assign(found, names, chosen, table.title, len(sources) == len(within) == 1)

@@ -62,7 +62,7 @@ def read_series(
     coded = {role: _Coded() for role in ("time", "station", "signal", "quality")}
     odd, done = Counter[str](), 0
     for batch in chain([first], table.batches):
-        progress.step(0.7 * done / max(table.rows, 1))
+        progress.step(0.7 * done / max(table.row_count, 1))
         done += len(batch[0])
         columns = {role: batch[place] for role, place in at.items()}
         if "date" in at:
@@ -71,6 +71,8 @@ def read_series(
             column.add(columns.get(role, [""] * len(batch[0])))
         for place in numeric:
             numbers[place].append(_numbers(batch[place], odd))
+    for warning in table.warnings():
+        warn(warning)
     if odd:
         examples = some((f"'{text}'" for text, _ in odd.most_common(3)), 3)
         warn(
@@ -111,10 +113,13 @@ class _Coded:
         return np.concatenate(self._codes)
 
     def names(self) -> tuple[list[str], np.ndarray]:
-        """As text, with the number of each row's. Names that differ only in case or in encoding are one."""
-        names, places = [cells.text(cell) for cell in self.distinct], dict[str, int]()
-        first = [places.setdefault(unicodedata.normalize("NFKC", name).casefold(), n) for n, name in enumerate(names)]
-        return names, np.array(first)[self.codes()]
+        """As text, with the number of each row's. Names that differ only in case, encoding or a stray quote are one."""
+        names = [cells.text(cell) for cell in self.distinct]
+        keys = [unicodedata.normalize("NFKC", name).casefold().replace('"', "") for name in names]
+        spelling: dict[str, int] = {}
+        for place in sorted(range(len(names)), key=lambda place: names[place].count('"')):
+            spelling.setdefault(keys[place], place)
+        return names, np.array([spelling[key] for key in keys])[self.codes()]
 
 
 def _distinct(fields: Sequence[str]) -> list[str]:

@@ -14,7 +14,7 @@ from ..runtime.errors import InputError
 from ..runtime.files import FALLBACK_ENCODING
 from ..runtime.progress import SILENT, Progress
 from ..runtime.text import percent, some, tr
-from ..tables.batches import Source, as_sheet
+from ..tables.batches import Source, read_sheet
 from . import calibration, sites, trials
 from .detector import Detector
 from .faults import find_faults
@@ -64,17 +64,20 @@ def detect_events(
     if not sources and calibrations is None:
         raise InputError(tr("There are no readings. Choose log files or a table layer."))
     warnings: list[str] = []
-    chosen = [] if signals is None else read_signals(as_sheet(signals, ("heading", "kind")))
+    small_table = partial(read_sheet, encoding=encoding, warn=warnings.append)
+    chosen = [] if signals is None else read_signals(small_table(signals, ("heading", "kind")))
     read, headings = read_logs(sources, chosen, encoding, progress.stage(tr("Reading the logs"), 0, 0.3), warnings)
     known = {heading.signal.heading.casefold() for heading in headings}
     if unknown := [s.heading for s in chosen if s.heading.casefold() not in known and s.kind in (*QUALITY, "")]:
         warnings.append(tr("The table of signals names {names}, which no log has.", names=some(unknown)))
     names = [log.station for log in read]
-    placed = {} if stations is None else sites.read_sites(as_sheet(stations, sites.NAME_FIELDS), names, warnings.append)
+    placed: dict[str, sites.Site] = {}
+    if stations is not None:
+        placed = sites.read_sites(small_table(stations, sites.NAME_FIELDS), names, warnings.append)
     screened = {log.station: screen(log, progress) for log in read}
     found = Findings([], [], [], [], headings, warnings)
     if calibrations is not None:
-        sheet = as_sheet(calibrations, calibration.HEADINGS)
+        sheet = small_table(calibrations, calibration.HEADINGS)
         found.calibrations.extend(calibration.judge_calibrations(sheet, partial(_usual, screened), progress.say))
     ends = [end_of(log, np.arange(len(log.seconds))) for log in read]
     for number, log in enumerate(read):

@@ -54,12 +54,13 @@ def watch(
     readings, placed = layers.get("readings"), layers.get("stations")
     paths = [*files, *([readings.path] if readings and readings.path else [])]
     logs: list[Source] = [Growing(path) if growing else path for path in paths]
+    warnings: list[str] = []
     if readings and not readings.path:
         check_rows(readings.name, readings.count)
-        logs.append(readings.read(progress.stage(tr("Reading the layer"), 0, 0.2))[0])
+        logs.append(readings.read(progress.stage(tr("Reading the layer"), 0, 0.2), warn=warnings.append)[0])
         progress = progress.part(0.2, 1)
     read = {
-        role: layer.read(progress.quiet(), headings=headings)
+        role: layer.read(progress.quiet(), headings=headings, warn=warnings.append, every_row=False)
         for role, headings in _HEADINGS.items()
         if (layer := layers.get(role))
     }
@@ -74,6 +75,7 @@ def watch(
         encoding=settings.code_page(),
         progress=progress,
     )
+    findings.warnings[:0] = warnings
     shapes = read["stations"][1] if placed else []
     points = {
         station.name: [part[0] for part in shape_of(shapes[station.site].centroid())]

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -71,14 +71,20 @@ class Features:
         return self._source.getFeatures(QgsFeatureRequest())
 
     def read(
-        self, progress: Progress, transform: QgsCoordinateTransform | None = None, headings: Sequence[str] = ()
+        self,
+        progress: Progress,
+        transform: QgsCoordinateTransform | None = None,
+        headings: Sequence[str] = (),
+        warn: Callable[[str], object] | None = None,
+        every_row: bool = True,
     ) -> tuple[Sheet, list[QgsGeometry]]:
         """The cells as the layer shows them, and each row's geometry; no geometries for a table.
 
-        A table's header is the first row with one of the `headings`, where a title stands above it.
+        A table's header is the first row with one of the `headings`, where a title stands above it. `warn`, or else the
+        progress, is told of a CSV file's bad rows; one that cannot be mended is refused if `every_row` is needed.
         """
         if self.path:
-            return read_csv(self.path, headings, settings.code_page()), []
+            return read_csv(self.path, headings, settings.code_page(), warn or progress.say, every_row), []
         sheet, geometries, fids = Sheet(self.name, self.fields, [], aliases=self._aliases, labels=self._labels), [], []
         for number, feature in enumerate(self.iterate()):
             if number % 2048 == 0:
@@ -100,7 +106,7 @@ class Features:
             geometries.append(geometry)
             fids.append(feature.id())
         if self._stored:
-            self._stored.restore(sheet, fids, progress)
+            self._stored.restore(sheet, fids, progress, warn or progress.say)
         if all(geometry.isEmpty() for geometry in geometries):
             return with_header(sheet, headings), []
         return sheet, geometries

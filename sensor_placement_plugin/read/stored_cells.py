@@ -1,6 +1,7 @@
 """Gives back what QGIS loses when it reads a file's cells, while the layer still decides which rows and fields exist.
 
-QGIS loses a workbook's times, the digits of `1.200` and `0135` in delimited text, and in 3.22 a date-time's zone.
+QGIS loses a workbook's times, the digits of `1.200` and `0135` in delimited text, and in 3.22 a date-time's zone. The
+rows that it loses after a stray quote cannot be given back, so such a layer is refused.
 """
 
 from __future__ import annotations
@@ -10,8 +11,9 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 from urllib.parse import parse_qs, urlsplit
 
 from qgis.core import QgsProviderRegistry, QgsVectorLayer
@@ -20,8 +22,11 @@ from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
 from ...core.runtime.text import tr
 from ...core.tables import cells, workbook
-from ...core.tables.sheet import Sheet, read_csv
+from ...core.tables.delimited import CsvFile, stray_quote
+from ...core.tables.sheet import Sheet, header_with, sheet_of
 from .. import settings
+
+_NAMED_ROWS = 5  # of the bad ones in a file
 
 
 def uri_parts(layer: Any) -> dict[str, Any]:
@@ -48,6 +53,8 @@ class StoredCells:
         # For each of the layer's fields that comes from the file, its place there.
         self._columns = {place: stored.index(name) for place, name in enumerate(fields.names()) if name in stored}
         self._names = stored
+        # How many of a CSV file's rows QGIS has found; a filter hides that.
+        self._found = layer.dataProvider().featureCount() if is_csv(self._path) and not layer.subsetString() else 0
         buffer = layer.editBuffer()
         self._edited = {fid: set(changed) for fid, changed in buffer.changedAttributeValues().items()} if buffer else {}
         options = parse_qs(urlsplit(layer.source()).query) if self._provider == "delimitedtext" else {}
@@ -59,7 +66,7 @@ class StoredCells:
         # With nothing laid over it, a CSV file is better read as a file: OGR misjudges encoding, separator and header.
         self.plain_csv = self._path if is_csv(self._path) and not (overlaid or dressed or self._own_layout) else ""
 
-    def restore(self, sheet: Sheet, fids: Sequence[int], progress: Progress) -> None:
+    def restore(self, sheet: Sheet, fids: Sequence[int], progress: Progress, warn: Callable[[str], object]) -> None:
         """Puts the file's cells and row numbers into a sheet whose rows are the features `fids`."""
         if self._provider == "ogr" and self._path.lower().endswith(workbook.SUFFIXES):
             named = self._table if isinstance(self._table, str) else None
@@ -67,17 +74,35 @@ class StoredCells:
             for name, rows in tables[0 if named else self._table :][:1]:
                 sheet.name = tr("{file}, sheet {name}", file=Path(self._path).name, name=name)
                 self._put(sheet, fids, rows, self._columns)
-        elif is_csv(self._path) and not self._own_layout:
-            with suppress(InputError):  # QGIS has made sense of it, so the layer stands
-                file = read_csv(self._path, self._names, settings.code_page())
-                lines = file.numbers if self._provider == "delimitedtext" else range(1, len(file.rows) + 1)
-                names = {place: self._names[column] for place, column in self._columns.items()}
-                columns = {place: file.fields.index(name) for place, name in names.items() if name in file.fields}
-                sheet.decimal_marks = file.decimal_marks
-                self._put(sheet, fids, dict(zip(lines, file.rows)), columns)
-                sheet.numbers = [fid + (self._provider == "ogr") for fid in fids]
+        elif is_csv(self._path):
+            self._restore_csv(sheet, fids, warn)
         elif self._provider == "ogr":
             self._zones(sheet, fids)
+
+    def _restore_csv(self, sheet: Sheet, fids: Sequence[int], warn: Callable[[str], object]) -> None:
+        try:
+            file = CsvFile(self._path, partial(header_with, self._names), settings.code_page())
+        except InputError:  # QGIS has made sense of it, so the layer stands
+            return
+        rows = list(file.rows())
+        stored, by_ogr = sheet_of(file, rows), self._provider == "ogr"
+        # OGR numbers its features, rows of empty cells too; delimited text gives each the number of its line.
+        lines = sorted(
+            {*(dict(rows) if by_ogr else stored.numbers), *(row.number for row in file.bad_rows if row.lost)}
+        )
+        if file.odd_quotes and self._found < len(lines) + (file.lines_above if by_ogr else 0):
+            cause = f"{stray_quote()} {tr('QGIS loses rows from there on, so load the layer again afterwards.')}"
+            raise InputError(tr("'{layer}', row {row}: {cause}", layer=file.name, row=file.odd_quotes[0], cause=cause))
+        if self._own_layout:
+            return
+        for row in [row for row in file.bad_rows if row.lost][:_NAMED_ROWS]:
+            warn(f"{file.about(row)} {tr('QGIS may have misread it.')}")
+        fid_of = {line: fid if by_ogr else line for fid, line in enumerate(lines, 1)}
+        names = {place: self._names[column] for place, column in self._columns.items()}
+        columns = {place: file.fields.index(name) for place, name in names.items() if name in file.fields}
+        sheet.decimal_marks = stored.decimal_marks
+        self._put(sheet, fids, {fid_of[line]: row for line, row in zip(stored.numbers, stored.rows)}, columns)
+        sheet.numbers = [fid + by_ogr for fid in fids]
 
     def _put(self, sheet: Sheet, fids: Sequence[int], rows: dict[int, Any], columns: dict[int, int]) -> None:
         sheet.numbers = list(fids)
