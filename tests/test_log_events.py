@@ -41,7 +41,7 @@ def restless(days, seed, minutes=20):
 
 @pytest.mark.parametrize("method", ["recommended", "thesis"])
 def test_cutting_a_log_short_changes_no_earlier_alarm(method, monkeypatch, few_trials):
-    monkeypatch.setattr(changes, "_BATCH", 500)
+    monkeypatch.setattr(changes, "_BATCH_ROWS", 500)
     log = held_at(held_at(restless(30, 1), 9, 30, chlorine=0), 17, 5, conductivity=7999)
     log = rows_of(log, ~during(log, 21, 7))
     whole = detect_events(log, method=method, false_alarms_per_week=3).events
@@ -55,7 +55,7 @@ def test_cutting_a_log_short_changes_no_earlier_alarm(method, monkeypatch, few_t
 def test_batches_give_what_one_pass_gives(monkeypatch, few_trials):
     log = restless(30, 2)
     whole = detect_events(log, false_alarms_per_week=5)
-    monkeypatch.setattr(changes, "_BATCH", 300)
+    monkeypatch.setattr(changes, "_BATCH_ROWS", 300)
     assert detect_events(log, false_alarms_per_week=5).events == whole.events != []
 
 

@@ -12,7 +12,7 @@ from qgis.core import QgsProject, QgsVectorFileWriter, QgsVectorLayer
 
 from sensor_placement.core.tables import batches as tables
 from sensor_placement.core.watch import log as log_module
-from sensor_placement.core.watch.signals import guess
+from sensor_placement.core.watch.signals import guess_heading
 from sensor_placement.core.watch.watch import detect_events
 
 LOG = moved(made(days=5, minutes=15), 4.25, 2, AMMONIA)
@@ -123,7 +123,9 @@ def test_a_change_of_the_clock_loses_no_reading_and_is_no_gap(start, change, hou
     ],
 )
 def test_headings(kind, headings):
-    assert {heading: guess(heading).kind for heading in headings.split("|")} == dict.fromkeys(headings.split("|"), kind)
+    assert {heading: guess_heading(heading).kind for heading in headings.split("|")} == dict.fromkeys(
+        headings.split("|"), kind
+    )
 
 
 def test_the_list_of_signals_can_be_corrected_and_given_back(tmp_path):

@@ -103,7 +103,7 @@ def _stem(name: str) -> str:
 
 
 def _is_header(row: Sequence[object], headings: Sequence[str]) -> bool:
-    """A title such as `Export date;2026-03-14` names a time too, but a header holds no date."""
+    """Whether it has one of the `headings`, or names a time and holds no date, as `Export date;2026-03-14` does."""
     names = [name for name in map(cells.text, row) if name]
     dated = any(re.search(r"\d[-./]\d\d?[-./]\d|\d:\d\d(?!\))", name) for name in names)
     wanted = {name.casefold() for name in headings} & {name.casefold() for name in names}
@@ -111,7 +111,7 @@ def _is_header(row: Sequence[object], headings: Sequence[str]) -> bool:
 
 
 def _find_header(headings: Sequence[str], rows: Rows) -> int | None:
-    """Of the rows that name a time, or else of those above the first date, the first of the widest."""
+    """A log's header: of the rows that name a time, or else of those above the first date, the first of the widest."""
     fitting = [number for number, row in enumerate(rows[:HEADER_ROWS]) if _is_header(row, headings)]
     fitting = fitting or [*range(next((n for n, row in enumerate(rows[:HEADER_ROWS]) if any(map(is_dated, row))), 0))]
     return max(fitting, key=lambda number: sum(bool(cells.text(cell)) for cell in rows[number]), default=None)

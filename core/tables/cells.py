@@ -19,7 +19,8 @@ _GROUPS = re.compile(r"[-+]?[1-9][0-9]{0,2}(?=([,. '’\u00a0\u202f]))(,[0-9]{2}
 
 
 def text(value: object) -> str:
-    """Without stray spaces; a whole number without its `.0`; a span of time as 25:35:00; nothing for a null."""
+    """A cell as text: without stray spaces; a whole number without its `.0`; a span of time as 25:35:00;
+    nothing for a null."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float) and value.is_integer():
@@ -87,12 +88,12 @@ def typed_numbers(written: str, label: str) -> list[float]:
 
 
 def join_ids(ids: Iterable[str]) -> str:
-    """The form that `IdMatcher.split` reads."""
+    """Ids in one cell, in the form that `IdMatcher.split` reads."""
     return " ".join('"' + name.replace('"', '""') + '"' if re.search(r'[ \t\r\n"]', name) else name for name in ids)
 
 
 def loose_key(name: str) -> object:
-    """Equal for ids that a spreadsheet may have made of each other."""
+    """A key that is equal for ids that a spreadsheet may have made of each other."""
     digits = name.replace(",", ".")
     if digits.isascii() and digits.isdigit():
         return int(digits)  # a long id would lose digits as a float

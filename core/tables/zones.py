@@ -21,7 +21,7 @@ _REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|E
 
 
 def zone_named(name: str) -> tzinfo:
-    """Of `Z`, `+01:00`, `UTC+1` (an hour ahead of UTC), `CEST` or `Europe/Amsterdam`. Raises ValueError for others."""
+    """The zone `Z`, `+01:00`, `UTC+1` (an hour ahead of UTC), `CEST` or `Europe/Amsterdam`; else a ValueError."""
     name = name.strip(" ()[]")
     if offset := re.match(rf"(?:UTC|GMT)? ?{_OFFSET}(?!\d)", name, re.IGNORECASE):
         ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
@@ -39,7 +39,7 @@ def zone_named(name: str) -> tzinfo:
 
 
 def heading_words(heading: str) -> list[str]:
-    """In lower case: `EventTime (UTC)` gives event, time and utc."""
+    """A heading's words in lower case: `EventTime (UTC)` gives event, time and utc."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", heading).casefold())
 
 
@@ -57,7 +57,10 @@ def zone_in(heading: str) -> tzinfo | None:
 
 
 def instants(wall_s: np.ndarray, zone: tzinfo | None) -> tuple[np.ndarray, np.ndarray]:
-    """`utc_s` and `twice_s` of `Times`, for these readings of a wall clock in the zone."""
+    """The Unix time of these readings of a wall clock in the zone, and how much later each comes a second time.
+
+    They are `utc_s` and `twice_s` of `Times`.
+    """
 
     def shifts(seconds: np.ndarray, fold: int) -> np.ndarray:
         values, place = np.unique(seconds, return_inverse=True)

@@ -18,7 +18,7 @@ from ..tables.sheet import Sheet
 from ..tables.time_fields import time_fields
 from ..tables.times import not_a_time, read_times
 from .rules import MARGIN
-from .signals import guess
+from .signals import guess_heading
 from .windows import DAY
 
 HEADINGS = ("standard", "reading", "gap")
@@ -89,8 +89,8 @@ def _corrections(
     starts, ends = (_days(sheet, sheet.need(name)) for name in ("start", "end"))
     verdicts = []
     for row, gap in enumerate(sheet.amounts(sheet.need("gap"), say, True)):
-        signal = signals[row] or guess(sheet.name).probe
-        station, level = usual(stations[row] or sheet.name, guess(signal).probe)
+        signal = signals[row] or guess_heading(sheet.name).probe
+        station, level = usual(stations[row] or sheet.name, guess_heading(signal).probe)
         if not abs(level) > 0:
             raise sheet.error(
                 row,
@@ -115,14 +115,14 @@ def _judge(station: str, signal: str, standards: Sequence[Sequence[tuple[float, 
     errors = [float(errors[-1]) for _, errors in checks]
     good = [abs(error) <= MARGIN + 1e-12 for error in errors]
     verdict = "accurate" if all(good) else "doubtful" if any(good) else "inaccurate"
-    leaves = min(_leaving(*series) for series in checks)
+    leaves = min(_day_out_of_margin(*series) for series in checks)
     last = max(days[-1] for days, _ in checks)
     return Calibration(
         station, signal, verdict, _date(last), max(errors, key=abs), _date(leaves) if leaves < math.inf else None
     )
 
 
-def _leaving(days: np.ndarray, errors: np.ndarray) -> float:
+def _day_out_of_margin(days: np.ndarray, errors: np.ndarray) -> float:
     """The day on which the error passes 5 %. A probe that came back within it has been calibrated since."""
     good = np.abs(errors) <= MARGIN + 1e-12
     if not good.any():

@@ -11,14 +11,14 @@ from ..runtime.progress import Progress
 from ..runtime.text import tr
 from . import rules
 from .screening import Screened
-from .windows import DAY, HOUR, at, latest, spans
+from .windows import DAY, HOUR, flagged_runs, last_flagged, values_at
 
 OUT_OF_ORDER = ("gap", "invalid", "silenced", "dead", "stuck")  # the probe can detect nothing while these last
 _MERGED = 6 * HOUR  # brief faults of one kind this close together are reported as one
 _DRIFT_DAYS = (7, 14, 28, 56)
 
 
-class Span(NamedTuple):
+class FaultRows(NamedTuple):
     """A fault, in rows of the log."""
 
     column: int  # of the signal; -1 for the whole station
@@ -38,7 +38,9 @@ def fault_names() -> dict[str, str]:
     }  # fmt: skip
 
 
-def find_faults(screened: Screened, expected: np.ndarray | None, progress: Progress) -> tuple[list[Span], np.ndarray]:
+def find_faults(
+    screened: Screened, expected: np.ndarray | None, progress: Progress
+) -> tuple[list[FaultRows], np.ndarray]:
     """The faults; and, as signals × rows, whether each probe worked from that row to the next."""
     seconds, values = screened.seconds, screened.values
     present = np.isfinite(values) | screened.invalid | screened.silenced
@@ -48,26 +50,28 @@ def find_faults(screened: Screened, expected: np.ndarray | None, progress: Progr
         for first, last in own_gaps:
             works[first:last] = False
     out = ~working.any(axis=0)
-    found = [Span(-1, "gap", first, last + 1, "") for first, last in spans(seconds, out)]
-    checks = {"range": rules.unhealthy(screened), "unsteady": rules.unsteady(screened)}
+    found = [FaultRows(-1, "gap", first, last + 1, "") for first, last in flagged_runs(seconds, out)]
+    checks = {"range": rules.outside_healthy_range(screened), "unsteady": rules.off_recent_mean(screened)}
     if expected is not None:
-        checks["neighbour"] = rules.disagreeing(screened, expected)
+        checks["neighbour"] = rules.off_neighbour(screened, expected)
     leaps = []
     for column, signal in enumerate(screened.signals):
         progress.step(column / len(screened.signals))
         own, works = values[:, column], working[column]
-        found += [Span(column, "gap", first, last, "") for first, last in gaps[column] if not out[first:last].all()]
+        found += [
+            FaultRows(column, "gap", first, last, "") for first, last in gaps[column] if not out[first:last].all()
+        ]
         flags = {"invalid": screened.invalid[:, column], "silenced": screened.silenced[:, column]}
-        flags["dead"], flags["stuck"] = _still(screened, column)
+        flags["dead"], flags["stuck"] = _dead_and_stuck(screened, column)
         for kind, flagged in flags.items():
-            works &= ~flagged[np.maximum(latest(present[:, column]), 0)]
-            found += _counted(seconds, column, kind, flagged)
+            works &= ~flagged[np.maximum(last_flagged(present[:, column]), 0)]
+            found += _counted_faults(seconds, column, kind, flagged)
         for kind, moved in checks.items():
-            found += _counted(seconds, column, kind, (moved[:, column] != 0) & works)
+            found += _counted_faults(seconds, column, kind, (moved[:, column] != 0) & works)
         rows = np.flatnonzero(np.isfinite(own) & ~flags["dead"])
         if len(rows) > 20 and signal.kind != "temperature":
-            spikes, jumps = _leaps(screened, column, rows)
-            found += _counted(seconds, column, "spike", spikes)
+            spikes, jumps = _spikes_and_jumps(screened, column, rows)
+            found += _counted_faults(seconds, column, "spike", spikes)
             leaps += jumps
             found += _drifts(screened, column)
     # Signals that jump together tell of the water.
@@ -99,15 +103,15 @@ def _gaps(seconds: np.ndarray, present: np.ndarray) -> list[tuple[int, int]]:
     return gaps + [(first, last) for first, last in ends if seconds[last] - seconds[first] > 1.75 * usual]
 
 
-def _counted(seconds: np.ndarray, column: int, kind: str, flags: np.ndarray) -> Iterator[Span]:
-    for first, last in spans(seconds, flags, _MERGED):
-        yield Span(column, kind, first, last, tr("readings: {count:,}", count=int(flags[first : last + 1].sum())))
+def _counted_faults(seconds: np.ndarray, column: int, kind: str, flags: np.ndarray) -> Iterator[FaultRows]:
+    for first, last in flagged_runs(seconds, flags, _MERGED):
+        yield FaultRows(column, kind, first, last, tr("readings: {count:,}", count=int(flags[first : last + 1].sum())))
 
 
-def _still(screened: Screened, column: int) -> tuple[np.ndarray, np.ndarray]:
+def _dead_and_stuck(screened: Screened, column: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows in which the probe is dead, and those in which it is stuck.
 
-    It is stuck when it keeps to one value, or to two a last digit apart, for far longer than is its habit. Dead is
+    It is stuck when it keeps to one value, or to two a last digit apart, for far longer than is usual for it. Dead is
     stuck at zero, or fallen to zero in one step.
     """
     rows = np.flatnonzero(np.isfinite(screened.values[:, column]))
@@ -122,15 +126,15 @@ def _still(screened: Screened, column: int) -> tuple[np.ndarray, np.ndarray]:
     # Each level reaches back over the one before if that is a digit away, and on while the two take turns.
     near = moves <= 1.5 * digit
     turn = near & np.append([False, False], levels[2:] == levels[:-2])[: len(near)]
-    begin = latest(~turn)
+    begin = last_flagged(~turn)
     firsts = starts[begin - near[begin]]
     whole = ~np.append(turn[1:], False)
     firsts, lasts = firsts[whole], ends[whole]
     lengths = (lasts - firsts + 1) * np.median(np.diff(seconds))
-    # Its habit is the length of the runs that fill the liveliest 40 % of its time.
+    # Usual is the length of the runs that fill the liveliest 40 % of its time.
     ordered = np.sort(lengths[lengths < 3 * DAY])
-    habit = 20 * ordered[np.searchsorted(np.cumsum(ordered), 0.4 * ordered.sum())] if len(ordered) else 0
-    long = (lengths >= np.clip(habit, 4 * HOUR, 3 * DAY)) & (lasts - firsts >= 11)
+    too_long = 20 * ordered[np.searchsorted(np.cumsum(ordered), 0.4 * ordered.sum())] if len(ordered) else 0
+    long = (lengths >= np.clip(too_long, 4 * HOUR, 3 * DAY)) & (lasts - firsts >= 11)
     for first, last in zip(firsts[long], lasts[long]):
         at_zero = (
             np.abs(readings[first : last + 1]).max() <= 2.5 * digit and screened.signals[column].kind != "temperature"
@@ -139,23 +143,27 @@ def _still(screened: Screened, column: int) -> tuple[np.ndarray, np.ndarray]:
     return dead, stuck & ~dead
 
 
-def _leaps(screened: Screened, column: int, rows: np.ndarray) -> tuple[np.ndarray, list[Span]]:
+def _spikes_and_jumps(screened: Screened, column: int, rows: np.ndarray) -> tuple[np.ndarray, list[FaultRows]]:
     """Moves between two readings that dwarf the probe's usual ones: the rows of those that the next reading undoes,
     and the jumps, which last for hours."""
-    readings, seconds, habits = screened.values[rows, column], screened.seconds[rows], screened.habits
+    readings, seconds, baseline = screened.values[rows, column], screened.seconds[rows], screened.baseline
     moves = np.diff(readings)
-    least = np.fmax(3 * habits.spread[habits.day[rows[1:]], column], 4 * habits.step[habits.day[rows[1:]], column])
+    least = np.fmax(
+        3 * baseline.spread[baseline.day[rows[1:]], column], 4 * baseline.step[baseline.day[rows[1:]], column]
+    )
     where = np.flatnonzero(np.abs(moves) > np.fmax(least, 8 * np.percentile(np.abs(moves), 90)))
     where = where[(where < len(moves) - 1) & (seconds[where + 1] - seconds[where] <= 2 * HOUR)]
     spikes = np.zeros(len(screened.seconds), dtype=bool)
     spikes[rows[where[np.abs(moves[where] + moves[where + 1]) < 0.3 * np.abs(moves[where])] + 1]] = True
 
     def share(hours: float) -> np.ndarray:
-        return (at(seconds, readings, seconds[where + (hours > 0)] + hours * HOUR) - readings[where]) / moves[where]
+        return (values_at(seconds, readings, seconds[where + (hours > 0)] + hours * HOUR) - readings[where]) / moves[
+            where
+        ]
 
     lasting = np.all([np.abs(share(hours) - (hours > 0)) < 0.5 for hours in (-5, -2, -0.5, 0.5, 2, 5)], axis=0)
     return spikes, [
-        Span(
+        FaultRows(
             column,
             "jump",
             int(rows[n]),
@@ -166,10 +174,10 @@ def _leaps(screened: Screened, column: int, rows: np.ndarray) -> tuple[np.ndarra
     ]
 
 
-def _drifts(screened: Screened, column: int) -> Iterator[Span]:
+def _drifts(screened: Screened, column: int) -> Iterator[FaultRows]:
     """Weeks in which the daily median moves steadily by over 5 %. Only a standard tells the probe from the season."""
-    habits = screened.habits
-    levels, steps = habits.level[1:, column], habits.step[1:, column]
+    baseline = screened.baseline
+    levels, steps = baseline.level[1:, column], baseline.step[1:, column]
     drifting = np.zeros(len(levels), dtype=bool)
     for days in (days for days in _DRIFT_DAYS if days <= len(levels)):
         windows = np.lib.stride_tricks.sliding_window_view(levels, days)
@@ -178,14 +186,14 @@ def _drifts(screened: Screened, column: int) -> Iterator[Span]:
         large = change > np.fmax(rules.MARGIN * np.abs(windows[:, 0]), 3 * steps[: len(windows)])
         for start in np.flatnonzero(large & (straight < 0.025 * days**0.7 * change) & (moves.max(axis=1) < change / 3)):
             drifting[start : start + days] = True
-    for first, last in spans(levels, drifting):
+    for first, last in flagged_runs(levels, drifting):
         detail = tr(
             "from {before:g} to {after:g}; check it against a standard", before=levels[first], after=levels[last]
         )
-        yield Span(
+        yield FaultRows(
             column,
             "drift",
-            int(np.searchsorted(habits.day, first)),
-            int(np.searchsorted(habits.day, last + 1)) - 1,
+            int(np.searchsorted(baseline.day, first)),
+            int(np.searchsorted(baseline.day, last + 1)) - 1,
             detail,
         )

@@ -16,9 +16,9 @@ from ..runtime.progress import Progress
 from ..runtime.text import id_order, some, tr
 from ..tables.batches import Source, read_tables
 from ..tables.zones import EPOCH
-from .clock import even_seconds, without_skipped_hours
+from .daylight_saving import even_seconds, without_skipped_hours
 from .series import Series, read_series
-from .signals import CONTROLS, PROBES, QUALITY, Signal, guess, no_signals
+from .signals import CONTROLS, PROBES, QUALITY, Signal, guess_heading, no_signals
 
 MAX_READINGS = 60_000_000  # rows × signals, over all stations
 _PLANT = re.compile(r"(?i)(^|_)(plnt|plant)(_|$)")
@@ -47,43 +47,45 @@ class StationLog:
 
 
 class Heading(NamedTuple):
-    """What became of a heading."""
+    """A heading of a log, with the signal that it was taken for or why it was left out."""
 
     source: str
     signal: Signal  # of the kind "ignore" if it was left out
     why: str
 
 
-class _Part(NamedTuple):
+class _StationSeries(NamedTuple):
     signal: Signal  # with its station
     series: Series
 
 
 def read_logs(
-    sources: Sequence[Source], chosen: Sequence[Signal], encoding: str, progress: Progress, warnings: list[str]
+    sources: Sequence[Source], user_signals: Sequence[Signal], encoding: str, progress: Progress, warnings: list[str]
 ) -> tuple[list[StationLog], list[Heading]]:
-    """A log for each station, and what became of each heading. `chosen` overrules what the headings suggest."""
-    by_station: dict[str, list[_Part]] = defaultdict(list)
+    """A log for each station, and what became of each heading. `user_signals` overrules what the headings suggest."""
+    by_station: dict[str, list[_StationSeries]] = defaultdict(list)
     headings: list[Heading] = []
     titles: set[str] = set()
-    named = {signal.heading.casefold() for signal in chosen if signal.kind in (*PROBES, *CONTROLS)}
+    named = {signal.heading.casefold() for signal in user_signals if signal.kind in (*PROBES, *CONTROLS)}
 
     def wanted(heading: str) -> bool:
-        return heading.casefold() in named or guess(heading).kind != "ignore"
+        return heading.casefold() in named or guess_heading(heading).kind != "ignore"
 
     for number, source in enumerate(sources):
         share = progress.part(number / len(sources), (number + 1) / len(sources))
-        within = read_tables(source, [signal.heading for signal in chosen if signal.kind == "time"], encoding, share)
+        within = read_tables(
+            source, [signal.heading for signal in user_signals if signal.kind == "time"], encoding, share
+        )
         for table in within:
-            found, names = read_series(table, chosen, wanted, share, warnings.append)
-            parts, left_out = _assign(found, names, chosen, table.title, len(sources) == len(within) == 1)
+            found, names = read_series(table, user_signals, wanted, share, warnings.append)
+            parts, left_out = _assign_signals(found, names, user_signals, table.title, len(sources) == len(within) == 1)
             titles.add(table.title)
             for part in parts:
                 by_station[part.signal.station].append(part)
             headings += [Heading(table.name, part.signal, "") for part in parts]
             headings += [Heading(table.name, Signal(name, "ignore"), why) for name, why in left_out.items()]
     logs: list[StationLog] = []
-    for station, parts in _joined(by_station, titles).items():
+    for station, parts in _join_periods(by_station, titles).items():
         progress.check()
         if any(part.signal.kind in QUALITY for part in parts):
             logs.append(_merge(station, parts, MAX_READINGS - sum(log.values.size for log in logs), warnings))
@@ -95,14 +97,14 @@ def read_logs(
     return sorted(logs, key=lambda log: id_order(log.station)), headings
 
 
-def _assign(
-    found: list[Series], headings: list[str], chosen: Sequence[Signal], title: str, alone: bool
-) -> tuple[list[_Part], dict[str, str]]:
+def _assign_signals(
+    found: list[Series], headings: list[str], user_signals: Sequence[Signal], title: str, alone: bool
+) -> tuple[list[_StationSeries], dict[str, str]]:
     """Gives each series its kind and station. Also returns why each of the other headings is left out.
 
-    A row of `chosen` that names a station holds only for that one, unless this table is read `alone`.
+    A row of `user_signals` that names a station holds only for that one, unless this table is read `alone`.
     """
-    guesses = {heading: guess(heading) for heading in headings}
+    guesses = {heading: guess_heading(heading) for heading in headings}
     left_out = {heading: guesses[heading].why or tr("it has no readings") for heading in headings}
     probes = [one for one in guesses.values() if one.kind in PROBES]
     own = [one for one in probes if not _PLANT.search(one.place)] or probes
@@ -116,7 +118,7 @@ def _assign(
     for series in found:
         guessed = guesses[series.heading]
         station = series.station or (guessed.place if several else "") or title
-        rows = [signal for signal in chosen if signal.heading.casefold() == series.heading.casefold()]
+        rows = [signal for signal in user_signals if signal.heading.casefold() == series.heading.casefold()]
         signal = next((row for row in rows if row.station == station), None)
         signal = signal or next((row for row in rows if not row.station), None)
         if not signal and len(rows) == 1 and not series.station and alone:
@@ -129,13 +131,15 @@ def _assign(
             left_out[series.heading] = guessed.why or tr("the table of signals says so")
         elif np.isfinite(series.values).any():
             parts.append(
-                _Part(replace(signal, heading=series.heading, kind=kind, station=signal.station or station), series)
+                _StationSeries(
+                    replace(signal, heading=series.heading, kind=kind, station=signal.station or station), series
+                )
             )
     used = {part.signal.heading for part in parts}
     return parts, {heading: why for heading, why in left_out.items() if heading not in used}
 
 
-def _joined(by_station: dict[str, list[_Part]], titles: set[str]) -> dict[str, list[_Part]]:
+def _join_periods(by_station: dict[str, list[_StationSeries]], titles: set[str]) -> dict[str, list[_StationSeries]]:
     """Files that follow each other, and whose names differ only in a date, are one station's."""
     families = defaultdict(list)
     for station in by_station:
@@ -153,7 +157,7 @@ def _joined(by_station: dict[str, list[_Part]], titles: set[str]) -> dict[str, l
     return joined
 
 
-def _merge(station: str, parts: list[_Part], room: int, warnings: list[str]) -> StationLog:
+def _merge(station: str, parts: list[_StationSeries], room: int, warnings: list[str]) -> StationLog:
     """Puts a station's series on one set of rows. Of two readings for one moment the first counts."""
     stamps = {id(part.series.stamps): part.series.stamps for part in parts}
     own_seconds = even_seconds(list(stamps.values()))

@@ -13,7 +13,7 @@ import numpy as np
 from ..runtime.progress import Progress
 from .screening import Screened
 from .signals import PROBES, QUALITY, Signal
-from .windows import TrailingMeans, at, held
+from .windows import TrailingMeans, carried_forward, values_at
 
 MARGIN, HISTORY = 0.05, 100
 # Table 29: how each contaminant moved the probes. None of them moved turbidity.
@@ -33,20 +33,22 @@ def healthy_range(signal: Signal, values: np.ndarray) -> tuple[float, float]:
     return low if np.isnan(signal.set_low) else signal.set_low, high if np.isnan(signal.set_high) else signal.set_high
 
 
-def unhealthy(screened: Screened) -> np.ndarray:
-    """Outside the healthy range."""
+def outside_healthy_range(screened: Screened) -> np.ndarray:
+    """The readings that lie outside their `healthy_range`."""
     low, high = np.array([healthy_range(*pair) for pair in zip(screened.signals, screened.values.T)]).T
     return (screened.values > high).astype(np.int8) - (screened.values < low)
 
 
-def unsteady(screened: Screened) -> np.ndarray:
-    """Over 5 % from the mean of the previous 100 readings."""
+def off_recent_mean(screened: Screened) -> np.ndarray:
+    """The readings over 5 % from the mean of the previous 100 readings."""
     values, moved = screened.values, np.zeros(screened.values.shape, np.int8)
     for column in (column for column, signal in enumerate(screened.signals) if signal.kind in QUALITY):
         rows = np.flatnonzero(np.isfinite(values[:, column]))
         means = TrailingMeans(values[rows, column, None]).since(np.maximum(np.arange(len(rows)) - HISTORY + 1, 0))
         later = rows[HISTORY:]
-        moved[later, column] = _apart(values[later, column], means[HISTORY - 1 : -1, 0], _step(screened, column)[later])
+        moved[later, column] = _beyond_margin(
+            values[later, column], means[HISTORY - 1 : -1, 0], _step(screened, column)[later]
+        )
     return moved
 
 
@@ -59,8 +61,8 @@ class Neighbour(NamedTuple):
     def expected(self, own: Screened) -> np.ndarray:
         """What it read of the water that is now at `own`: rows × signals, NaN for a kind that it lacks."""
         theirs = self.screened
-        values = held(theirs.seconds, np.where(theirs.dead, np.nan, theirs.values))
-        arrived = at(theirs.seconds, values, own.seconds - self.travel_s)
+        values = carried_forward(theirs.seconds, np.where(theirs.dead, np.nan, theirs.values))
+        arrived = values_at(theirs.seconds, values, own.seconds - self.travel_s)
         expected = np.full(own.values.shape, np.nan)
         for column, signal in enumerate(own.signals):
             alike = [n for n, other in enumerate(theirs.signals) if other.kind == signal.kind]
@@ -70,9 +72,11 @@ class Neighbour(NamedTuple):
         return expected
 
 
-def disagreeing(screened: Screened, expected: np.ndarray) -> np.ndarray:
-    """Over 5 % from what the neighbour read of the same water."""
-    return np.column_stack([_apart(own, expected[:, n], _step(screened, n)) for n, own in enumerate(screened.values.T)])
+def off_neighbour(screened: Screened, expected: np.ndarray) -> np.ndarray:
+    """The readings over 5 % from what the neighbour read of the same water."""
+    return np.column_stack(
+        [_beyond_margin(own, expected[:, n], _step(screened, n)) for n, own in enumerate(screened.values.T)]
+    )
 
 
 def _step(screened: Screened, column: int) -> np.ndarray:
@@ -89,27 +93,27 @@ def _step(screened: Screened, column: int) -> np.ndarray:
     return step
 
 
-def _apart(values: np.ndarray, reference: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """One step of a coarse probe may be over 5 %, and does not count."""
+def _beyond_margin(values: np.ndarray, reference: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """1 or -1 where a value is over 5 % above or below its reference. One step of a coarse probe does not count."""
     margin = np.maximum(MARGIN * np.abs(reference), 1.001 * step)
     return (values > reference + margin).astype(np.int8) - (values < reference - margin)
 
 
 class Rules:
-    """The three checks as a detector, with the same `moved` and `again` as the recommended one."""
+    """The three checks as a detector, with the same `alarms` and `alarms_for` as the recommended one."""
 
     def __init__(self, screened: Screened, expected: np.ndarray | None, progress: Progress) -> None:
         self._expected = expected
-        self.moved = self.again(screened, progress)
+        self.alarms = self.alarms_for(screened, progress)
 
-    def again(self, screened: Screened, progress: Progress) -> np.ndarray:
-        """`moved` for the end of the same log with other readings."""
-        moved = unsteady(screened)
+    def alarms_for(self, screened: Screened, progress: Progress) -> np.ndarray:
+        """`alarms` for the end of the same log with other readings."""
+        moved = off_recent_mean(screened)
         progress.check()
         if self._expected is not None:
-            moved = np.where(moved, moved, disagreeing(screened, self._expected[-len(moved) :]))
+            moved = np.where(moved, moved, off_neighbour(screened, self._expected[-len(moved) :]))
         screened.excuse(moved)
-        return np.where(moved, moved, unhealthy(screened))
+        return np.where(moved, moved, outside_healthy_range(screened))
 
 
 def fitting_contaminants(moves: dict[str, int]) -> tuple[str, ...]:

@@ -19,8 +19,8 @@ from ..tables.batches import Table, is_dated
 from ..tables.numbers import read_numbers
 from ..tables.time_fields import joined, time_fields
 from ..tables.times import read_times
-from .clock import Stamps, repeated
-from .signals import LAYOUT, Signal, guess, words_of
+from .daylight_saving import Stamps, second_pass_rows
+from .signals import LAYOUT, Signal, guess_heading, words_of
 from .windows import DAY
 
 _NAMES = {
@@ -44,46 +44,46 @@ class Series(NamedTuple):
 
 def read_series(
     table: Table,
-    chosen: Sequence[Signal],
+    user_signals: Sequence[Signal],
     wanted: Callable[[str], bool],
     progress: Progress,
     warn: Callable[[str], None],
 ) -> tuple[list[Series], list[str]]:
     """The series whose headings are `wanted`, and all the headings that the table has."""
-    fields = _distinct(table.fields)
+    fields = _numbered_headings(table.fields)
     first = next(table.batches, None)
     if first is None:
         raise InputError(tr("'{name}' has no readings. Choose a log with a header and rows below it.", name=table.name))
-    at = _layout(table.name, fields, first, chosen)
-    tall = "signal" in at
-    headings = [name for place, name in enumerate(fields) if name and place not in at.values()]
-    numeric = [at["value"]] if tall else [fields.index(name) for name in headings if wanted(name)]
+    place_of = _column_roles(table.name, fields, first, user_signals)
+    tall = "signal" in place_of
+    headings = [name for place, name in enumerate(fields) if name and place not in place_of.values()]
+    numeric = [place_of["value"]] if tall else [fields.index(name) for name in headings if wanted(name)]
     numbers: dict[int, list[np.ndarray]] = defaultdict(list)
-    coded = {role: _Coded() for role in ("time", "station", "signal", "quality")}
-    odd, done = Counter[str](), 0
+    coded = {role: _CodedColumn() for role in ("time", "station", "signal", "quality")}
+    not_numbers, done = Counter[str](), 0
     for batch in chain([first], table.batches):
         progress.step(0.7 * done / max(table.row_count, 1))
         done += len(batch[0])
-        columns = {role: batch[place] for role, place in at.items()}
-        if "date" in at:
+        columns = {role: batch[place] for role, place in place_of.items()}
+        if "date" in place_of:
             columns["time"] = joined(columns["date"], columns["time"])
         for role, column in coded.items():
             column.add(columns.get(role, [""] * len(batch[0])))
         for place in numeric:
-            numbers[place].append(_numbers(batch[place], odd))
+            numbers[place].append(_numbers(batch[place], not_numbers))
     for warning in table.warnings():
         warn(warning)
-    if odd:
-        examples = some((f"'{text}'" for text, _ in odd.most_common(3)), 3)
+    if not_numbers:
+        examples = some((f"'{text}'" for text, _ in not_numbers.most_common(3)), 3)
         warn(
             tr(
                 "'{name}': {count:,} cells are not numbers and count as missing, such as {examples}.",
                 name=table.name,
-                count=sum(odd.values()),
+                count=sum(not_numbers.values()),
                 examples=examples,
             )
         )
-    wall_s, utc_s = _read_stamps(table.name, fields[at["time"]], coded.pop("time"), progress.part(0.7, 1), warn)
+    wall_s, utc_s = _read_stamps(table.name, fields[place_of["time"]], coded.pop("time"), progress.part(0.7, 1), warn)
     (stations, station_of), (signals, signal_of), (marks, mark_of) = (column.names() for column in coded.values())
     bad = np.array([mark.casefold().startswith("bad") for mark in marks])[mark_of]
     values = {place: np.where(bad, np.nan, np.concatenate(numbers.pop(place))) for place in numeric}
@@ -94,12 +94,12 @@ def read_series(
         station, tag = stations[station_of[rows[0]]], signals[signal_of[rows[0]]]
         tags.append(tag)
         if not tall or wanted(tag):
-            stamps = Stamps(wall_s[rows], None if utc_s is None else utc_s[rows], repeated(wall_s[rows]))
+            stamps = Stamps(wall_s[rows], None if utc_s is None else utc_s[rows], second_pass_rows(wall_s[rows]))
             found += [Series(station, tag or fields[place], stamps, values[place][rows]) for place in numeric]
     return found, list(dict.fromkeys([*filter(None, tags), *headings]))
 
 
-class _Coded:
+class _CodedColumn:
     """A column whose cells repeat, as its distinct cells and a number for each row."""
 
     def __init__(self) -> None:
@@ -122,7 +122,7 @@ class _Coded:
         return names, np.array([spelling[key] for key in keys])[self.codes()]
 
 
-def _distinct(fields: Sequence[str]) -> list[str]:
+def _numbered_headings(fields: Sequence[str]) -> list[str]:
     """A heading that comes again is numbered."""
     return [
         f"{name} ({fields[:n].count(name) + 1})" if name and name in fields[:n] else name
@@ -130,14 +130,17 @@ def _distinct(fields: Sequence[str]) -> list[str]:
     ]
 
 
-def _layout(
-    name: str, fields: list[str], batch: Sequence[Sequence[object]], chosen: Sequence[Signal]
+def _column_roles(
+    name: str, fields: list[str], batch: Sequence[Sequence[object]], user_signals: Sequence[Signal]
 ) -> dict[str, int]:
     """The place of the time, and of the date, station, signal, value and quality where the table has them."""
-    kinds = {signal.heading.casefold(): signal.kind for signal in chosen if signal.kind}
-    at = {kind: place for place, field in enumerate(fields) if (kind := kinds.get(field.casefold())) in LAYOUT}
+    kinds = {signal.heading.casefold(): signal.kind for signal in user_signals if signal.kind}
+    place_of = {kind: place for place, field in enumerate(fields) if (kind := kinds.get(field.casefold())) in LAYOUT}
     free = [field for field in fields if field.casefold() not in kinds]
-    timed = time_fields([field for field in free if not guess(field).probe], fields[at["time"]] if "time" in at else "")
+    timed = time_fields(
+        [field for field in free if not guess_heading(field).probe],
+        fields[place_of["time"]] if "time" in place_of else "",
+    )
     time = timed.time or next((f for f, column in zip(fields, batch) if is_dated(column[len(column) // 2])), None)
     if time is None:
         raise InputError(
@@ -148,29 +151,29 @@ def _layout(
                 fields=some(filter(None, fields), 12),
             )
         )
-    at["time"] = fields.index(time)
+    place_of["time"] = fields.index(time)
     if timed.date:
-        at["date"] = fields.index(timed.date)
+        place_of["date"] = fields.index(timed.date)
 
     def named(role: str) -> list[int]:
         places = (fields.index(f) for f in free if re.fullmatch(_NAMES[role], "".join(words_of(f)).casefold()))
-        return [at[role]] if role in at else [place for place in places if place not in at.values()]
+        return [place_of[role]] if role in place_of else [place for place in places if place not in place_of.values()]
 
     def probes(place: int) -> int:
-        return sum(bool(guess(cells.text(cell)).probe) for cell in set(batch[place][:2000]))
+        return sum(bool(guess_heading(cells.text(cell)).probe) for cell in set(batch[place][:2000]))
 
     if named("signal") and named("value"):
-        at["signal"], at["value"] = max(named("signal"), key=probes), named("value")[0]
-        at.update(zip(["quality"], named("quality")))
+        place_of["signal"], place_of["value"] = max(named("signal"), key=probes), named("value")[0]
+        place_of.update(zip(["quality"], named("quality")))
     else:
-        at = {role: place for role, place in at.items() if role not in ("signal", "value")}
+        place_of = {role: place for role, place in place_of.items() if role not in ("signal", "value")}
     # A field of node ids is the station only where no other names it.
-    at.update(zip(["station"], sorted(named("station"), key=lambda place: "node" in fields[place].casefold())))
-    return at
+    place_of.update(zip(["station"], sorted(named("station"), key=lambda place: "node" in fields[place].casefold())))
+    return place_of
 
 
-def _numbers(column: Sequence[object], odd: Counter[str]) -> np.ndarray:
-    """Counts in `odd` the cells that are neither a number nor a usual way to write that there is none."""
+def _numbers(column: Sequence[object], not_numbers: Counter[str]) -> np.ndarray:
+    """Counts in `not_numbers` the cells that are neither a number nor a usual way to write that there is none."""
     counts = Counter(column)  # readings repeat, so each distinct cell is read once
     distinct = list(counts)
     found = read_numbers(distinct, ".,")
@@ -178,21 +181,21 @@ def _numbers(column: Sequence[object], odd: Counter[str]) -> np.ndarray:
         text = cells.text(distinct[place])
         found.values[place] = _SWITCH.get(text.casefold(), np.nan)
         if text.casefold() not in _MISSING and text.casefold() not in _SWITCH:
-            odd[text[:30]] += counts[distinct[place]]
+            not_numbers[text[:30]] += counts[distinct[place]]
     return np.fromiter(map(dict(zip(distinct, found.values.tolist())).__getitem__, column), float, len(column))
 
 
 def _read_stamps(
-    name: str, heading: str, column: _Coded, progress: Progress, warn: Callable[[str], None]
+    name: str, heading: str, column: _CodedColumn, progress: Progress, warn: Callable[[str], None]
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The clock's time of each row, NaN if it has none; and its Unix time, if the table names its zone."""
     distinct, codes = list(column.distinct), column.codes()
     times = read_times(distinct, heading, log=True, progress=progress)
-    wall_s, odd = times.wall_s[codes], (times.unreadable | np.isfinite(times.hours))[codes]
+    wall_s, bad_time = times.wall_s[codes], (times.unreadable | np.isfinite(times.hours))[codes]
     if np.isfinite(wall_s).any():  # a logger that restarts may write a few rows dated years away
         first, last = np.percentile(wall_s[np.isfinite(wall_s)], (1, 99))
-        odd |= np.abs(wall_s - np.clip(wall_s, first, last)) > max(last - first, 365 * DAY)
-    lost, wall_s[odd] = codes[odd], np.nan
+        bad_time |= np.abs(wall_s - np.clip(wall_s, first, last)) > max(last - first, 365 * DAY)
+    lost, wall_s[bad_time] = codes[bad_time], np.nan
     example = cells.text(distinct[lost[0]]) if len(lost) else ""
     if len(lost) >= np.isfinite(wall_s).sum():
         raise InputError(

@@ -14,7 +14,7 @@ from ..tables import cells
 from ..tables.sheet import Sheet
 
 
-class Kind(NamedTuple):
+class ProbeKind(NamedTuple):
     """What is known of a kind of probe."""
 
     words: str  # a pattern for the word that names it in a heading
@@ -25,17 +25,19 @@ class Kind(NamedTuple):
 
 # The signals that can raise an alarm. A probe near zero may read a little below it.
 QUALITY = {
-    "chlorine": Kind(r"[ft]?cl2?|clo2|f[ar]c|trc|(free|total|rest)?ch?loo?r(?!id|oph|of|ur)\w*|nh2cl", -1, (-1, 50)),
-    "ph": Kind(r"ph(wert)?", 0, (0.5, 14), (6, 9)),
-    "orp": Kind(r"orp|redox\w*", -1, (-2000, 2000), (-500, 500)),
-    "conductivity": Kind(r"(sp)?cond|spc|conduc?t\w*|ec|egv|leit(f\w*)?|lf|geleid\w*", 1, (1e-9, 1e5), (0, 320)),
-    "turbidity": Kind(r"turb(?!in)\w*|tru?e?b|true?bung|troebel\w*|torbid\w*", 1, (-1, 5000), (-math.inf, 4)),
-    "toc": Kind(r"toc|doc|uv254|uva|sak\d*|sac254", 1, (-1, 1000)),
-    "oxygen": Kind(r"[ol]?do|o2|oxygen\w*|oxigeno|sauerstoff\w*|zuurstof", -1, (1e-9, 500)),
-    "other": Kind(r"tds|salinity|colou?r|ammoni\w*|nh[34]|nitrate?|no3|fluoride?|chloride?|f?dom"),
+    "chlorine": ProbeKind(
+        r"[ft]?cl2?|clo2|f[ar]c|trc|(free|total|rest)?ch?loo?r(?!id|oph|of|ur)\w*|nh2cl", -1, (-1, 50)
+    ),
+    "ph": ProbeKind(r"ph(wert)?", 0, (0.5, 14), (6, 9)),
+    "orp": ProbeKind(r"orp|redox\w*", -1, (-2000, 2000), (-500, 500)),
+    "conductivity": ProbeKind(r"(sp)?cond|spc|conduc?t\w*|ec|egv|leit(f\w*)?|lf|geleid\w*", 1, (1e-9, 1e5), (0, 320)),
+    "turbidity": ProbeKind(r"turb(?!in)\w*|tru?e?b|true?bung|troebel\w*|torbid\w*", 1, (-1, 5000), (-math.inf, 4)),
+    "toc": ProbeKind(r"toc|doc|uv254|uva|sak\d*|sac254", 1, (-1, 1000)),
+    "oxygen": ProbeKind(r"[ol]?do|o2|oxygen\w*|oxigeno|sauerstoff\w*|zuurstof", -1, (1e-9, 500)),
+    "other": ProbeKind(r"tds|salinity|colou?r|ammoni\w*|nh[34]|nitrate?|no3|fluoride?|chloride?|f?dom"),
 }  # fmt: skip
 # Temperature follows the weather, so it is plotted and checked but raises no alarm.
-PROBES = {**QUALITY, "temperature": Kind(r"w?temp|temperat\w*|tp", 0, (-5, 150))}
+PROBES = {**QUALITY, "temperature": ProbeKind(r"w?temp|temperat\w*|tp", 0, (-5, 150))}
 CONTROLS = ("operation", "alarm", "calibration")
 LAYOUT = ("time", "station", "signal", "value", "quality")
 KINDS = (*PROBES, *CONTROLS, *LAYOUT, "ignore")
@@ -68,7 +70,7 @@ class Signal:
 NUMBERS = ("precision", "valid_min", "valid_max", "set_low", "set_high", "active")
 
 
-class Guess(NamedTuple):
+class HeadingGuess(NamedTuple):
     """What a heading says."""
 
     kind: str  # "ignore" if it is to be left out
@@ -83,7 +85,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain))
 
 
-def guess(heading: str) -> Guess:
+def guess_heading(heading: str) -> HeadingGuess:
     """From the words of a heading, in English or a few other European languages. Units in brackets are passed over."""
     written = words_of(re.sub(r"[(\[].*?[)\]]", " ", heading)) or words_of(heading)
     words = [word.casefold() for word in written]
@@ -105,16 +107,18 @@ def guess(heading: str) -> Guess:
         and (not _FILLER.fullmatch(plain) or (len(plain) == 1 and (n < at or n == 0)))
     )
     if any(map(_CALIBRATION.fullmatch, rest)) and not probe:
-        return Guess("calibration", place)
+        return HeadingGuess("calibration", place)
     if probe and any(_ALARM.fullmatch(word) or _CALIBRATION.fullmatch(word) for word in rest):
-        return Guess("alarm", place, probe)
+        return HeadingGuess("alarm", place, probe)
     if probe and any(map(_DERIVED.fullmatch, rest)):
-        return Guess("ignore", place, probe, tr("a correction, flag or statistic, not a reading"))
+        return HeadingGuess("ignore", place, probe, tr("a correction, flag or statistic, not a reading"))
     if probe and "op" not in rest:
-        return Guess(probe, place, probe)
+        return HeadingGuess(probe, place, probe)
     if any(map(_HYDRAULIC.fullmatch, words)):
-        return Guess("ignore", place, why=tr("not water quality; as kind 'operation' its changes excuse an alarm"))
-    return Guess("ignore", place, why=tr("not recognised as water quality"))
+        return HeadingGuess(
+            "ignore", place, why=tr("not water quality; as kind 'operation' its changes excuse an alarm")
+        )
+    return HeadingGuess("ignore", place, why=tr("not recognised as water quality"))
 
 
 def read_signals(sheet: Sheet) -> list[Signal]:
@@ -129,7 +133,7 @@ def read_signals(sheet: Sheet) -> list[Signal]:
     signals = []
     for row, values in enumerate(sheet.rows):
         written = texts["kind"][row]
-        kind = written.casefold() if written.casefold() in ("", *KINDS) else guess(written).probe
+        kind = written.casefold() if written.casefold() in ("", *KINDS) else guess_heading(written).probe
         if written and not kind:
             raise sheet.error(
                 row, tr("there is no kind '{kind}'. Use one of {kinds}.", kind=written, kinds=", ".join(KINDS))

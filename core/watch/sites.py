@@ -34,7 +34,7 @@ class Site(NamedTuple):
     travel_hours: float = math.nan
 
 
-def matching(name: str, others: Sequence[str]) -> int | None:
+def match_station(name: str, others: Sequence[str]) -> int | None:
     """The one of `others` that is `name`; or else the only one that is a run of its words, or has it as a run of its
     own, as `Water Lab` is of `logan-waterlab-2019`."""
 
@@ -71,8 +71,8 @@ def read_sites(sheet: Sheet, stations: Sequence[str], warn: Callable[[str], obje
         loose = (
             row
             for names in columns
-            if (row := matching(station, names)) is not None
-            and matching(names[row], stations) == stations.index(station)
+            if (row := match_station(station, names)) is not None
+            and match_station(names[row], stations) == stations.index(station)
         )
         row = next(exact, next(loose, 0 if len(stations) == len(sheet.rows) == 1 else None))
         if row is None:
@@ -84,7 +84,7 @@ def read_sites(sheet: Sheet, stations: Sequence[str], warn: Callable[[str], obje
                 )
             )
             continue
-        above = matching(upstream[row], stations) if upstream[row] else None
+        above = match_station(upstream[row], stations) if upstream[row] else None
         if upstream[row] and above is None:
             warn(tr("There is no log of '{name}', upstream of {station}.", name=upstream[row], station=station))
         elif upstream[row] and not hours[row] >= 0:

@@ -21,7 +21,7 @@ _BLOCK = 4 * HOUR
 _BLOCKS_A_WEEK, _EVERYDAY_SHARE, _TAIL = 42, 1 / 3, 0.2
 
 
-def thresholds(
+def daily_thresholds(
     seconds: np.ndarray,
     score: np.ndarray,
     pattern: np.ndarray,

@@ -37,14 +37,14 @@ def assumed_event() -> str:
 
 def event_units(screened: Screened) -> np.ndarray:
     """For each signal, the standard deviation of its median day, in which events are sized."""
-    spread = screened.habits.spread
+    spread = screened.baseline.spread
     return np.nan_to_num(median(np.where(spread > 0, spread, np.nan)))
 
 
 def detection_chance(
-    screened: Screened, working: np.ndarray, again: Callable[[Screened, Progress], np.ndarray], progress: Progress
+    screened: Screened, working: np.ndarray, alarms_for: Callable[[Screened, Progress], np.ndarray], progress: Progress
 ) -> DetectionShare:
-    """`again` gives the alarms for altered readings. `working` is signals × rows. The events are the same each time."""
+    """Measures p, with the same events each time. `alarms_for` judges altered readings; `working` is signals × rows."""
     # Of a very long log only the end is used, but 100 days at least.
     since = min(
         max(len(screened.seconds) - _ROWS, 0), int(np.searchsorted(screened.seconds, screened.seconds[-1] - 100 * DAY))
@@ -72,12 +72,12 @@ def detection_chance(
                 size = way * rng.uniform(*SIZES) * units[column]
                 altered.values[rows, column] += size * shape * working[column, rows]
             events.append(rows if working[columns, first - 1].any() else rows[:0])
-        alarm = again(altered, progress.part(number / passes, (number + 1) / passes)).any(axis=1)
+        alarm = alarms_for(altered, progress.part(number / passes, (number + 1) / passes)).any(axis=1)
         hits[number, number % 2 :: 2] = [alarm[rows].any() for rows in events]
-    return _interval(hits)
+    return _wilson_interval(hits)
 
 
-def _interval(hits: np.ndarray) -> DetectionShare:
+def _wilson_interval(hits: np.ndarray) -> DetectionShare:
     """Wilson's interval for passes × days. Those of one day share its faults, so they count for fewer."""
     tried = np.isfinite(hits)
     p, by_day = float(hits[tried].mean()), np.nanmean(hits[:, tried.any(axis=0)], axis=0)

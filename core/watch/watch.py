@@ -22,13 +22,13 @@ from .findings import Event, Fault, Findings, StationFindings, clock_seconds
 from .log import StationLog, read_logs
 from .log_end import end_of, is_behind
 from .rules import Neighbour, Rules, fitting_contaminants
-from .screening import Screened, screen
+from .screening import Screened, screen_readings
 from .signals import QUALITY, read_signals
-from .windows import DAY, HOUR, LONGEST_PAUSE, WEEK, median, spans
+from .windows import DAY, HOUR, LONGEST_PAUSE, WEEK, flagged_runs, median
 
 METHODS = ("recommended", "thesis")
 RATES = (0.01, 50)  # the false alarms a week that may be asked for
-_EPISODE = 6 * HOUR  # an alarm that stays on counts again after this
+_EPISODE_S = 6 * HOUR  # an alarm that stays on counts again after this
 
 
 def detect_events(
@@ -65,20 +65,23 @@ def detect_events(
         raise InputError(tr("There are no readings. Choose log files or a table layer."))
     warnings: list[str] = []
     small_table = partial(read_sheet, encoding=encoding, warn=warnings.append)
-    chosen = [] if signals is None else read_signals(small_table(signals, ("heading", "kind")))
-    read, headings = read_logs(sources, chosen, encoding, progress.stage(tr("Reading the logs"), 0, 0.3), warnings)
+    user_signals = [] if signals is None else read_signals(small_table(signals, ("heading", "kind")))
+    read, headings = read_logs(
+        sources, user_signals, encoding, progress.stage(tr("Reading the logs"), 0, 0.3), warnings
+    )
     known = {heading.signal.heading.casefold() for heading in headings}
-    if unknown := [s.heading for s in chosen if s.heading.casefold() not in known and s.kind in (*QUALITY, "")]:
+    of_quality = (signal.heading for signal in user_signals if signal.kind in (*QUALITY, ""))
+    if unknown := [heading for heading in of_quality if heading.casefold() not in known]:
         warnings.append(tr("The table of signals names {names}, which no log has.", names=some(unknown)))
     names = [log.station for log in read]
     placed: dict[str, sites.Site] = {}
     if stations is not None:
         placed = sites.read_sites(small_table(stations, sites.NAME_FIELDS), names, warnings.append)
-    screened = {log.station: screen(log, progress) for log in read}
+    screened = {log.station: screen_readings(log, progress) for log in read}
     found = Findings([], [], [], [], headings, warnings)
     if calibrations is not None:
         sheet = small_table(calibrations, calibration.HEADINGS)
-        found.calibrations.extend(calibration.judge_calibrations(sheet, partial(_usual, screened), progress.say))
+        found.calibrations.extend(calibration.judge_calibrations(sheet, partial(_usual_level, screened), progress.say))
     ends = [end_of(log, np.arange(len(log.seconds))) for log in read]
     for number, log in enumerate(read):
         edges = 0.3 + 0.7 * np.array([number, number + 1]) / len(read)
@@ -88,16 +91,16 @@ def detect_events(
         first = share.part(0, 0.4)
         detector = Rules(own, expected, first) if method == "thesis" else Detector(own, false_alarms_per_week, first)
         probes = replace(log, signals=tuple(own.signals), values=own.values)
-        _watch(found, probes, own, site, detector, expected, ends, share.part(0.4, 1))
+        _add_station(found, probes, own, site, detector, expected, ends, share.part(0.4, 1))
         warnings += _cautions(found.stations[-1], method, false_alarms_per_week)
-    found.faults.extend(_off_standard(found))
+    found.faults.extend(_calibration_faults(found))
     in_seconds = datetime.timestamp if any(log.zoned for log in read) else clock_seconds
     for listed in (found.events, found.faults):
         listed.sort(key=lambda item: in_seconds(item.time))
     return found
 
 
-def _watch(
+def _add_station(
     found: Findings,
     log: StationLog,
     screened: Screened,
@@ -110,10 +113,10 @@ def _watch(
     """Adds one station to `found`. `ends` are those of all the logs."""
     seconds, name, node = log.seconds, log.station, site.node_id or (log.station if site.row is None else "")
     headings, quality = [signal.heading for signal in log.signals], log.columns(QUALITY)
-    episodes = spans(seconds, detector.moved.any(axis=1), HOUR)
+    episodes = flagged_runs(seconds, detector.alarms.any(axis=1), HOUR)
     for first, last in episodes:
         progress.check()
-        moves = _moves(screened, detector.moved, first, last)
+        moves = _signals_moved(screened, detector.alarms, first, last)
         hints = fitting_contaminants({log.signals[column].kind: way for column, way in moves.items()})
         signals = {headings[column]: way for column, way in moves.items()}
         found.events.append(Event(name, node, log.moment(first), log.moment(last), signals, hints))
@@ -121,10 +124,10 @@ def _watch(
     for column, kind, first, last, detail in faults:
         signal = headings[column] if column >= 0 else ""
         found.faults.append(Fault(name, node, signal, kind, log.moment(first), log.moment(last), detail))
-    chance = trials.detection_chance(screened, working, detector.again, progress.part(0.2, 1))
+    chance = trials.detection_chance(screened, working, detector.alarms_for, progress.part(0.2, 1))
     steps, learnt = np.diff(seconds), seconds[0] + trials.LEARNING
     weeks = steps[(steps <= LONGEST_PAUSE) & (seconds[:-1] >= learnt) & working[quality, :-1].any(axis=0)].sum() / WEEK
-    alarms = sum(1 + (seconds[b] - max(seconds[a], learnt)) // _EPISODE for a, b in episodes if seconds[b] >= learnt)
+    count = sum(1 + (seconds[b] - max(seconds[a], learnt)) // _EPISODE_S for a, b in episodes if seconds[b] >= learnt)
     trusted = working[quality].T
     trusted[1:] |= working[quality, :-1].T  # the reading that ends a working interval counts too
     alive = np.flatnonzero((trusted & np.isfinite(log.values[:, quality])).any(axis=1))
@@ -135,7 +138,7 @@ def _watch(
             name,
             node,
             *chance,
-            false_alarms_per_week=float(alarms / weeks) if weeks * WEEK >= DAY else math.nan,
+            false_alarms_per_week=float(count / weeks) if weeks * WEEK >= DAY else math.nan,
             availability=float(working[quality, :-1].mean(axis=0) @ steps / steps.sum()) if len(steps) else math.nan,
             offline=not len(alive) or is_behind(last_reading, ends),
             last_reading=last_reading,
@@ -148,16 +151,16 @@ def _watch(
     )
 
 
-def _moves(screened: Screened, moved: np.ndarray, first: int, last: int) -> dict[int, int]:
+def _signals_moved(screened: Screened, alarms: np.ndarray, first: int, last: int) -> dict[int, int]:
     """By column, the way in which a signal first raised the alarm; and that of any other which moved clearly too."""
-    seconds, habits = screened.seconds, screened.habits
-    during = moved[first : last + 1]
+    seconds, baseline = screened.seconds, screened.baseline
+    during = alarms[first : last + 1]
     ways = during[(during != 0).argmax(axis=0), range(during.shape[1])]
     earlier = slice(*np.searchsorted(seconds, seconds[first] - np.array([2.5, 0.5]) * HOUR))
     if earlier.stop > earlier.start:
         start = slice(first, min(int(np.searchsorted(seconds, seconds[first] + HOUR)), last + 1))
         change = median(screened.values[start]) - median(screened.values[earlier])
-        clear = np.abs(change) > 3 * np.hypot(habits.spread, habits.step)[habits.day[first]]
+        clear = np.abs(change) > 3 * np.hypot(baseline.spread, baseline.step)[baseline.day[first]]
         ways = np.where((ways == 0) & clear, np.sign(change), ways)
     return {int(column): int(ways[column]) for column in np.flatnonzero(ways)}
 
@@ -172,10 +175,10 @@ def _correlations(log: StationLog, expected: np.ndarray) -> dict[str, float]:
     return found
 
 
-def _usual(screened: dict[str, Screened], name: str, kind: str) -> tuple[str, float]:
+def _usual_level(screened: dict[str, Screened], name: str, kind: str) -> tuple[str, float]:
     """The station that `name` means, and the median of its signal of this kind; NaN if there is none."""
     names = list(screened)
-    place = sites.matching(name, names)
+    place = sites.match_station(name, names)
     if place is None:  # a file's name shares most of its words with that of its station's log
         shared = [len({*sites.words_of(name.casefold())} & {*sites.words_of(other.casefold())}) for other in names]
         place = shared.index(max(shared)) if names and shared.count(max(shared)) == 1 else None
@@ -186,12 +189,12 @@ def _usual(screened: dict[str, Screened], name: str, kind: str) -> tuple[str, fl
     return names[place], float(next(levels, math.nan))
 
 
-def _off_standard(found: Findings) -> list[Fault]:
+def _calibration_faults(found: Findings) -> list[Fault]:
     """A fault for each probe that has left its 5 %."""
     names, faults = [station.name for station in found.stations], []
     for probe in found.calibrations:
         if probe.verdict != "accurate" and probe.leaves:
-            place = sites.matching(probe.station, names) if probe.station else 0 if len(names) == 1 else None
+            place = sites.match_station(probe.station, names) if probe.station else 0 if len(names) == 1 else None
             station, node = (probe.station, "") if place is None else (names[place], found.stations[place].node_id)
             start, end = (datetime.combine(day, time()) for day in (probe.leaves, probe.checked))
             detail = tr("{error:+.1f} % at its last check", error=100 * probe.error)

@@ -8,10 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 MINUTE, HOUR, DAY, WEEK = 60.0, 3600.0, 86400.0, 604800.0
-LONGEST_PAUSE = 2 * HOUR  # for which a reading still stands for the water
+LONGEST_PAUSE = 2 * HOUR  # the longest that a reading stands for the water, when no other follows
 
 
-class Past:
+class LookBack:
     """Finds the earlier rows of a log, once for each length of time."""
 
     def __init__(self, seconds: np.ndarray) -> None:
@@ -45,7 +45,7 @@ class TrailingMeans:
             return np.divide(sums, counts, dtype=np.float32)
 
 
-def at(seconds: np.ndarray, values: np.ndarray, moments: np.ndarray) -> np.ndarray:
+def values_at(seconds: np.ndarray, values: np.ndarray, moments: np.ndarray) -> np.ndarray:
     """The last row at or before each of `moments`; NaN if there is none, or only a stale one."""
     return _standing(seconds, values, np.searchsorted(seconds, moments, "right") - 1, moments)
 
@@ -56,31 +56,31 @@ def _standing(seconds: np.ndarray, values: np.ndarray, rows: np.ndarray, moments
     return found
 
 
-def latest(flags: np.ndarray) -> np.ndarray:
+def last_flagged(flags: np.ndarray) -> np.ndarray:
     """For each row, the last flagged row up to it, or -1. `flags` has one dimension."""
     return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
 
 
-def within(seconds: np.ndarray, flags: np.ndarray, length: float) -> np.ndarray:
+def flagged_within(seconds: np.ndarray, flags: np.ndarray, length: float) -> np.ndarray:
     """Whether a row was flagged in the last `length` seconds."""
     if not flags.any():
         return flags.copy()
-    rows = latest(flags)
+    rows = last_flagged(flags)
     return (rows >= 0) & (seconds - seconds[rows] <= length)
 
 
-def held(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
+def carried_forward(seconds: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Each reading repeated in the empty rows after it, since signals need not report together."""
     filled = values.copy()
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
-        rows = latest(np.isfinite(values[:, column]))
+        rows = last_flagged(np.isfinite(values[:, column]))
         filled[:, column] = np.where(
             (rows >= 0) & (seconds - seconds[rows] <= LONGEST_PAUSE), values[rows, column], np.nan
         )
     return filled
 
 
-def spans(seconds: np.ndarray, flags: np.ndarray, quiet: float | None = None) -> list[tuple[int, int]]:
+def flagged_runs(seconds: np.ndarray, flags: np.ndarray, quiet: float | None = None) -> list[tuple[int, int]]:
     """The first and last row of each run of flags. With `quiet`, a run ends only after so many seconds without one."""
     rows = np.flatnonzero(flags)
     if not len(rows):

@@ -1,7 +1,8 @@
 """A log's own clock, which may follow daylight saving without saying so, as time that runs evenly.
 
 The log's zone is unknown, so a change of the clock is told from the stamps: in the small hours of a Sunday in spring
-or autumn they either run through one hour twice, or skip exactly one.
+or autumn they either run through one hour twice, or skip exactly one. Where the zone is known, `tables.zones` looks
+the change up instead.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ class Stamps(NamedTuple):
 
     wall_s: np.ndarray  # as written
     utc_s: np.ndarray | None  # where the zone is written too
-    again: np.ndarray  # the rows in the second pass through a repeated hour
+    second_pass: np.ndarray  # the rows in the second pass through a repeated hour
 
 
 def _clocks_change(wall_s: np.ndarray) -> np.ndarray:
@@ -27,11 +28,11 @@ def _clocks_change(wall_s: np.ndarray) -> np.ndarray:
     return (wall_s // DAY % 7 == 3) & (wall_s % DAY < 4 * HOUR) & np.isin(month, (3, 4, 9, 10, 11))
 
 
-def repeated(wall_s: np.ndarray) -> np.ndarray:
+def second_pass_rows(wall_s: np.ndarray) -> np.ndarray:
     """The rows that pass through an hour for the second time, in a table that runs forwards or backwards."""
     steps = np.diff(wall_s)
     if (steps < 0).sum() > (steps > 0).sum():
-        return len(wall_s) - 1 - repeated(wall_s[::-1])
+        return len(wall_s) - 1 - second_pass_rows(wall_s[::-1])
     hour = wall_s // HOUR
     rows: list[int] = []
     back = np.flatnonzero((steps < 0) & (hour[1:] == hour[:-1])) + 1
@@ -45,10 +46,10 @@ def even_seconds(all_stamps: Sequence[Stamps]) -> list[np.ndarray]:
     """For each of a station's sets of stamps, seconds that count a repeated hour twice."""
     if all(stamps.utc_s is not None for stamps in all_stamps):
         return [np.asarray(stamps.utc_s) for stamps in all_stamps]
-    ends = np.unique(np.concatenate([(stamps.wall_s[stamps.again] // HOUR + 1) * HOUR for stamps in all_stamps]))
+    ends = np.unique(np.concatenate([(stamps.wall_s[stamps.second_pass] // HOUR + 1) * HOUR for stamps in all_stamps]))
     seconds = [stamps.wall_s + HOUR * np.searchsorted(ends, stamps.wall_s, "right") for stamps in all_stamps]
     for stamps, own in zip(all_stamps, seconds):
-        own[stamps.again] += HOUR
+        own[stamps.second_pass] += HOUR
     return seconds
 
 
