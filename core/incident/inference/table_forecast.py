@@ -15,7 +15,8 @@ from ...runtime.progress import Progress
 from ...runtime.text import tr
 from ..diagnosis import Forecast, even_draws
 from ..evidence import Evidence
-from .likelihood import SAMPLE_PROBABILITY, Fit
+from .likelihood import Fit
+from .readings import SAMPLE_PROBABILITY
 
 _MAX_ENTRIES = 4_000_000
 
