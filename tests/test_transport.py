@@ -12,7 +12,9 @@ from scipy.sparse.linalg import spsolve_triangular
 from sensor_placement.benchmarks.referee import MASS, Referee
 from sensor_placement.core import Scenarios, build_table, read_network
 from sensor_placement.core.day.flows import model_flows, stored_flows
+from sensor_placement.core.incident.trace.arrivals import sample_results
 from sensor_placement.core.transport import sweep
+from sensor_placement.core.transport.injection import Contaminant
 from sensor_placement.core.transport.parcels import passages
 from sensor_placement.core.transport.recorder import record
 from sensor_placement.core.transport.recording import Cells
@@ -247,6 +249,50 @@ def test_forwards_and_backwards_are_equal(model, write):
     backwards = dense(recording, recording.backward(read, count, 1e-12), count)[:, into.step, into.node]
     assert (forwards > 1e-6).sum() > 5
     assert forwards == pytest.approx(backwards.T, rel=1e-3, abs=1e-9)
+
+
+@pytest.mark.parametrize("count", [1, 3, 20])
+def test_a_backward_pass_over_some_steps_gives_those_of_the_whole(count):
+    network, recording = recorded(NET3, 20)
+    rng, columns = np.random.default_rng(count), np.arange(count)
+    nodes = rng.choice(np.flatnonzero(recording.demand_m3.min(axis=0) > 0), count)
+    read, first = Cells(columns, rng.integers(100, 200, count), nodes, np.ones(count)), rng.integers(60, 90, count)
+    whole = dense(recording, recording.reversed(0, recording.steps).backward(read, count, 1e-9), count)
+    part = dense(recording, recording.backward(read, count, 1e-9, first_steps=first), count)
+    needed = np.arange(recording.steps) >= first[:, None]
+    assert whole[needed].sum() > count and np.abs(part - whole)[needed].max() < 1e-6
+    assert not dense(recording, recording.backward(read, count, 1e-9, first_steps=first + 150), count).any()
+
+
+def test_a_sample_shows_what_a_forward_run_brings_also_after_steps_that_were_cut():
+    network, recording = recorded(shared("networks/richmond.inp"), 20)
+    step, drawing = 200, np.flatnonzero(recording.demand_m3.min(axis=0) > 0)
+    assert recording.first_slice[step] > step + 3
+    contaminant, compared = Contaminant(threshold=0.01, length_hours=0.25), 0
+    nodes = np.random.default_rng(0).choice(drawing, 3, replace=False)
+    for node, (upstream, positive) in zip(nodes, sample_results(recording, nodes, np.full(3, step), 0, contaminant)):
+        for source, row in list(zip(upstream, positive))[:4]:
+            for start in {int(row.argmax()), max(int(row.argmax()) - 1, 0)}:
+                seen = injected(recording, source, range(3 * start, 3 * start + 3), held=False)[step, node]
+                assert (seen > contaminant.threshold) == row[start]
+                compared += 1
+    assert compared > 8
+
+
+def test_a_held_seed_replaces_its_rows_inflow_in_its_own_column_only():
+    rng, size, columns = np.random.default_rng(1), 60, 11
+    matrix = np.tril(rng.random((size, size)) * (rng.random((size, size)) < 0.2), -1).astype(np.float32) / 12
+    row = np.concatenate([rng.choice(size, 9, replace=False) for _ in range(columns)])
+    seeds = sweep.Seeds(row, np.arange(columns).repeat(9), rng.uniform(0.5, 1, len(row)), rng.random(len(row)) < 0.5)
+    expected, held = np.zeros((size, columns)), np.zeros((size, columns), bool)
+    expected[row, seeds.column], held[row, seeds.column] = seeds.value, seeds.held
+    for one in range(size):
+        expected[one] += np.where(held[one], 0, matrix[one] @ expected)
+    packed, found = sparse.csr_matrix(matrix), np.zeros_like(expected)
+    system = sweep.System(packed.indptr, packed.indices, packed.data)
+    for part, live, values in sweep.sweep(system, seeds, range(columns), 1e-9, np.full(columns, size), lambda: None):
+        found[np.ix_(live, part)] = values[:, : len(part)]
+    assert found == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(5))

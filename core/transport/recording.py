@@ -13,7 +13,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -141,13 +140,14 @@ class Recording:
         A reading is the sum of the concentrations in the cells of `read`, each times its value (0 or more). Steps
         before a column's `first_steps` are not needed. The rest is as for `forward`.
         """
-        (which, slices), last = self._slices(read.step), self.system.size - 1
-        rows, value = last - self.cell[slices, read.node[which]], read.value[which] * self.slice_share[slices]
-        seeds = Seeds(rows, read.column[which], value, np.zeros(len(which), dtype=bool))
-        first = self.first_slice[np.zeros(columns, int) if first_steps is None else first_steps.clip(0, self.steps)]
-        ends = self.system.size - first * self.cell.shape[1]
-        for part, rows, values in sweep(self._transposed, seeds, range(columns), floor, ends, progress.check):
-            yield self._by_step(part, last - rows, values, self.entry, None)
+        first = 0 if first_steps is None else int(first_steps.min(initial=self.steps).clip(0))
+        last = int(read.step.max(initial=first - 1)) + 1
+        return self.reversed(first, last).backward(read, columns, floor, first_steps=first_steps, progress=progress)
+
+    def reversed(self, first: int, last: int) -> ReversedRecording:
+        """The steps from `first` up to `last`, turned round once for any number of backward passes."""
+        width, (low, high) = self.cell.shape[1], self.first_slice[[first, last]].tolist()
+        return ReversedRecording(self, self.system.reversed(range(low * width, high * width)), high * width - 1)
 
     def _slices(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All slices of these steps, each with its step's place among them."""
@@ -179,10 +179,6 @@ class Recording:
             node[cut] = -1
         return Block(columns, step_of[slices], node, values)
 
-    @cached_property
-    def _transposed(self) -> System:
-        return self.system.transposed()
-
     def _held_in_loops(self, seeds: Seeds, looped: np.ndarray, leaving: np.ndarray) -> Seeds:
         """A loop gives back some of what is put in, so less is put in, and the node's own cell is held as well."""
         system = self.system
@@ -192,3 +188,32 @@ class Recording:
         own = seeds.take(looped)._replace(row=leaving)
         both = Seeds(*map(np.concatenate, zip(seeds._replace(value=value), own)))
         return both.take(np.argsort(both.column, kind="stable"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReversedRecording:
+    """Some steps of a recording, from the last to the first. It takes as much memory as they do."""
+
+    recording: Recording
+    system: System
+    last_row: int  # of the recording; it is this system's row 0
+
+    def backward(
+        self,
+        read: Cells,
+        columns: int,
+        floor: float,
+        *,
+        first_steps: np.ndarray | None = None,
+        progress: Progress = SILENT,
+    ) -> Iterator[Block]:
+        """`Recording.backward`, for readings that are no later than these steps."""
+        recording = self.recording
+        which, slices = recording._slices(read.step)
+        rows = self.last_row - recording.cell[slices, read.node[which]]
+        value = read.value[which] * recording.slice_share[slices]
+        seeds = Seeds(rows, read.column[which], value, np.zeros(len(which), dtype=bool)).take(rows < self.system.size)
+        first = np.zeros(columns, int) if first_steps is None else first_steps.clip(0, recording.steps)
+        ends = np.maximum(self.last_row + 1 - recording.first_slice[first] * recording.cell.shape[1], 0)
+        for part, rows, values in sweep(self.system, seeds, range(columns), floor, ends, progress.check):
+            yield recording._by_step(part, self.last_row - rows, values, recording.entry, None)

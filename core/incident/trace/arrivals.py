@@ -17,7 +17,6 @@ from ...runtime.progress import Progress
 from ...runtime.threads import parallel_map
 from ...transport.injection import Contaminant
 from ...transport.recording import Block, Cells, Recording
-from .passes import backward_from
 
 START_STEPS = 3  # an injection may start every quarter of an hour
 START_HOURS = START_STEPS * STEP_HOURS
@@ -47,13 +46,14 @@ def sensor_arrivals(
     windows, starts = recording.steps // window_steps, recording.steps // START_STEPS
     steps = np.arange(windows * window_steps)
     earliest = np.maximum(np.arange(windows) * window_steps - math.ceil(contaminant.horizon_hours / STEP_HOURS), 0)
+    backwards = recording.reversed(0, recording.steps)
 
     def of_sensor(place: int) -> Arrivals:
         progress.step(place / len(sensors))
         read = Cells(steps // window_steps, steps, 0 * steps + sensors[place], np.full(len(steps), 1 / window_steps))
         first = np.full((len(recording.entry), starts), windows, np.int16)  # the window in which it arrives
         floor = contaminant.threshold * FLOOR
-        for block in recording.backward(read, windows, floor, first_steps=earliest, progress=progress.quiet()):
+        for block in backwards.backward(read, windows, floor, first_steps=earliest, progress=progress.quiet()):
             low = int(earliest[block.columns.start]) // START_STEPS
             nodes, above = _above(recording, block, low, contaminant)
             seen = np.where(above.any(axis=2), block.columns.start + above.argmax(axis=2), windows).T
@@ -64,9 +64,7 @@ def sensor_arrivals(
         return Arrivals(np.full(len(nodes), place), nodes, np.maximum(travel, 0).astype(np.float32))
 
     none = Arrivals(steps[:0], steps[:0], np.zeros((0, starts), np.float32))
-    # The first goes alone, since it turns the recording round for all.
-    parts = [*map(of_sensor, range(len(sensors))[:1]), *parallel_map(of_sensor, range(1, len(sensors)))]
-    return Arrivals(*map(np.concatenate, zip(none, *parts)))
+    return Arrivals(*map(np.concatenate, zip(none, *parallel_map(of_sensor, range(len(sensors))))))
 
 
 def _within_windows(first: np.ndarray) -> np.ndarray:
@@ -82,8 +80,10 @@ def sample_results(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """For a sample at each of the nodes and steps: the nodes upstream, and whether it is positive, as those nodes ×
     the starts from `first_start` until it is taken."""
-    found = []
-    for block in backward_from(recording, nodes, steps, first_start * START_STEPS, contaminant.threshold * FLOOR):
+    count, found = len(nodes), []
+    read = Cells(np.arange(count), steps, nodes, np.ones(count))
+    first_steps = np.full(count, first_start * START_STEPS)
+    for block in recording.backward(read, count, contaminant.threshold * FLOOR, first_steps=first_steps):
         upstream, above = _above(recording, block, first_start, contaminant)
         for positive in above.T:
             found.append((upstream[positive.any(axis=1)], positive[positive.any(axis=1)]))
