@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsProject
 
 from ..core.incident.evidence import Evidence
+from ..core.incident.incident import Station
 from ..core.incident.inference.posterior import infer
+from ..core.incident.timeline import evidence_of, timeline_of
 from ..core.placement.scoring.problem import Problem
 from ..core.runtime.text import tr
 from ..sensor_placement_plugin.read.stations import names_in
@@ -67,9 +70,11 @@ class InferSource(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         loaded = scenarios.load_for_scenarios(job)
-        sensors, log, found, _ = incident.reported(loaded)
-        terms = {name: job.number(name.upper()) for name in ("false_alarm", "tolerance_hours", "tolerance_share")}
-        evidence = log.evidence(sensors, **terms)
+        found = loaded.found("SENSORS")
+        reported = incident.reported(loaded, found, (Station(*named) for named in names_in(found).items()))
+        timeline = timeline_of(reported, job.say)
+        tolerances = {name: job.number(name.upper()) for name in ("tolerance_hours", "tolerance_share")}
+        evidence = replace(evidence_of(timeline, {}, **tolerances), later_alarms=())
         own_p = problem.by_node(job.text("P_FIELD"), [found], grouped=False)
         table = scenarios.build(loaded, job.progress.part(0.3, 0.7))[1].table
         diagnosis = infer(
@@ -77,4 +82,4 @@ class InferSource(Algorithm):
             evidence,
             progress=job.progress.part(0.7, 0.8),
         )
-        return incident.hand_out(loaded, diagnosis, log.clock, names_in(found), on_model_clock=False)
+        return incident.hand_out(loaded, diagnosis, timeline.clock, reported.station_names)

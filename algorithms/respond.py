@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 from qgis.core import QgsProcessing, QgsProject
 
-from ..core.incident.respond.response import NOTICE_PROBABILITY, TIME_LIMIT_S, respond
-from ..core.incident.respond.suspects import CREW_DELAY_HOURS, case_from
+from ..core.incident.respond.handed import CREW_DELAY_HOURS, action_hours_of, handover_from
+from ..core.incident.respond.response import NOTICE_PROBABILITY, TIME_LIMIT_S
 from ..core.incident.respond.terms import MAX_ACTIONS, Crews
 from ..core.report import order
 from ..core.runtime.text import tr
 from ..core.tables.cells import join_ids
-from ..sensor_placement_plugin.layers.response_layers import actions_layer, notice_layer, shut_in_layer
-from ..sensor_placement_plugin.read.fittings import FittingFinder, names_of
+from ..sensor_placement_plugin.read.fittings import FittingFinder
+from ..sensor_placement_plugin.responding import plan
 from .common import define, networks
 from .common.base import START, Algorithm
 from .common.job import Job
@@ -124,7 +125,12 @@ class Respond(Algorithm):
                 tr("No customer is taken below it."),
             ),
             define.number(
-                "INJECTION_HOURS", tr("Length of the injection (h)"), None, 0, None, tr("Empty: it goes on.")
+                "INJECTION_HOURS",
+                tr("Length of the injection (h)"),
+                None,
+                0,
+                None,
+                tr("Empty: as traced, or else it goes on."),
             ),
             define.number(
                 "HORIZON",
@@ -182,40 +188,46 @@ class Respond(Algorithm):
         loaded = networks.load_network(job, 0, job.progress.part(0, 0.03))
         network, found = loaded.network, loaded.found("SOURCES")
         job.warn(*network.read_warnings)
-        start, action, origin = map(job.text, ("START", "ACTION_TIME", "MODEL_START"))
-        table = (found.sheet, found.nodes) if found else None
-        case = case_from(network, table, loaded.ids("SOURCE_IDS"), start, action, origin, job.say, job.warn)
+        handover = handover_from(
+            network,
+            (found.sheet, found.nodes) if found else None,
+            loaded.ids("SOURCE_IDS"),
+            job.text("START"),
+            job.number("INJECTION_HOURS") or None,
+            job.text("MODEL_START"),
+            job.say,
+            job.warn,
+        )
+        action_hours = action_hours_of(handover, job.text("ACTION_TIME"), job.say, job.warn)
         finder = FittingFinder(network, loaded.crs, job.transform_context, job.warn)
         fittings = finder.both(job.source("HYDRANTS"), job.source("VALVES"), job.progress)
         crews = Crews(
             job.whole("HYDRANT_COUNT"),
             job.whole("CLOSURE_COUNT"),
-            list(fittings["hydrant"]) or None,
-            list(fittings["closure"]) or None,
-            job.number("FLUSH_FLOW"),
-            job.number("FLUSH_HOURS"),
-            job.number("MIN_PRESSURE"),
+            flush_m3h=job.number("FLUSH_FLOW"),
+            flush_hours=job.number("FLUSH_HOURS"),
+            min_pressure_m=job.number("MIN_PRESSURE"),
         )
-        response = respond(
+        planned = plan(
             network,
-            case.sources,
-            case.action_hours,
+            handover,
+            action_hours,
             crews,
-            injection_hours=job.number("INJECTION_HOURS") or None,
+            fittings,
+            job.progress.part(0.03, 0.9),
             horizon_hours=job.number("HORIZON"),
-            search_area=case.search_area,
             notice_probability=job.number("NOTICE_PROBABILITY"),
             time_limit_s=job.number("TIME_LIMIT"),
-            progress=job.progress.part(0.03, 0.9),
         )
-        names, shut_in, late = names_of(fittings), response.shut_in, response.share_drawn_if_late
-        job.say(*order.in_words(response, case.clock, names))
+        response, layers = planned.response, cache(lambda: planned.layers(network))
+        shut_in, late = response.shut_in, response.share_drawn_if_late
+        job.say(*order.in_words(response, planned.clock, planned.names))
         job.warn(*response.warnings)
-        job.outputs.layer("OUTPUT", loaded.crs, lambda: actions_layer(network, response, case.clock, fittings))
-        job.outputs.layer("OUTPUT_NOTICE", loaded.crs, lambda: notice_layer(network, response))
-        job.outputs.layer("OUTPUT_SHUT_IN", loaded.crs, lambda: shut_in_layer(network, response, fittings))
+        job.outputs.layer("OUTPUT", loaded.crs, lambda: layers()["actions"])
+        job.outputs.layer("OUTPUT_NOTICE", loaded.crs, lambda: layers()["notice"])
+        job.outputs.layer("OUTPUT_SHUT_IN", loaded.crs, lambda: layers()["shut_in"])
         job.outputs.text("OUTPUT_INP", lambda: response.inp_text)
-        job.outputs.text("REPORT", lambda: order.order_page(loaded.origin.name, network, response, case.clock, names))
+        job.outputs.text("REPORT", lambda: planned.order_page(loaded.origin.name, network))
         return {
             "HYDRANT_IDS": join_ids(response.hydrant_ids),
             "CLOSED_IDS": join_ids(response.closed_ids),

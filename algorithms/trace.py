@@ -6,15 +6,14 @@ from typing import Any
 
 from qgis.core import QgsProject
 
-from ..core.incident import model_clock
 from ..core.incident.diagnosis import AHEAD_HOURS
-from ..core.incident.trace.arrivals import Tracer
 from ..core.incident.trace.prepared import DEMAND_ERROR, preparing
-from ..core.incident.trace.question import Station, answer, evidence_of
+from ..core.incident.trace.step import TraceSettings, needs_of, trace_incident
 from ..core.report.incident import verdict
 from ..core.runtime.text import tr
+from ..core.transport.injection import Contaminant
 from ..sensor_placement_plugin import settings
-from ..sensor_placement_plugin.read.stations import names_in, stations_of
+from ..sensor_placement_plugin.read.stations import stations_of
 from .common import define, incident, networks, scenarios
 from .common.base import START, Algorithm
 from .common.job import Job
@@ -96,23 +95,26 @@ class Trace(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         loaded = networks.load_network(job, 0.0, job.progress.part(0, 0.05))
-        sensors, log, found, of_events = incident.reported(loaded)
-        described = {one.node_id: one for one in stations_of(found, job.text("P_FIELD"), job.text("FALSE_ALARM_FIELD"))}
-        stations = [described.get(name, Station(name)) for name in sensors]
-        if own := sum(one.p is not None or one.false_alarms_per_week is not None for one in stations):
+        found = loaded.found("SENSORS")
+        reported = incident.reported(
+            loaded, found, stations_of(found, job.text("P_FIELD"), job.text("FALSE_ALARM_FIELD"))
+        )
+        if own := sum(one.p is not None or one.false_alarms_per_week is not None for one in reported.stations):
             job.say(tr("{count} sensors have a p or a rate of false alarms of their own in the layer.", count=own))
-        injection = Tracer(job.number("THRESHOLD"), job.number("INJECTION_HOURS") or None, job.number("HORIZON"))
-        log = model_clock.latest_incident(log, injection.horizon_hours, of_events, job.warn)
-        log = model_clock.on_model_clock(log, loaded.network.model, job.text("MODEL_START"), job.say)
-        evidence = evidence_of(log, stations, job.number("FALSE_ALARM"))
-        terms = evidence, stations, job.number("P"), scenarios.named_sources(loaded) or None
-        hours, error = model_clock.hours_to_prepare(log, injection.horizon_hours), job.number("DEMAND_ERROR")
-        progress = job.progress.part(0.05, 0.7)
-        for prepared in preparing(loaded.network, sensors, hours, error, injection, settings.cache_folder(), progress):
+        terms = TraceSettings(
+            job.number("P"),
+            scenarios.named_sources(loaded) or None,
+            job.number("DEMAND_ERROR"),
+            Contaminant(job.number("THRESHOLD"), job.number("INJECTION_HOURS") or None, job.number("HORIZON")),
+        )
+        needs, progress = needs_of(loaded.network, reported, terms), job.progress.part(0.05, 0.7)
+        for prepared in preparing(loaded.network, *needs, settings.cache_folder(), progress):
             if len(prepared.models) == 1 < prepared.wanted:
-                first = verdict(answer(prepared, *terms, progress.quiet()), log.clock)
+                first = trace_incident(prepared, reported, terms, progress.quiet())
+                words = verdict(first.diagnosis, first.clock)
                 job.say(
-                    tr("A first answer, from one model of {count}: {verdict}", count=prepared.wanted, verdict=first)
+                    tr("A first answer, from one model of {count}: {verdict}", count=prepared.wanted, verdict=words)
                 )
-        diagnosis = answer(prepared, *terms, job.progress.stage(tr("Weighing the evidence"), 0.7, 0.8))
-        return incident.hand_out(loaded, diagnosis, log.clock, names_in(found), on_model_clock=True)
+        traced = trace_incident(prepared, reported, terms, job.progress.stage(tr("Weighing the evidence"), 0.7, 0.8))
+        job.say(*traced.notes)
+        return incident.hand_out(loaded, traced.diagnosis, traced.clock, reported.station_names, traced.handover)

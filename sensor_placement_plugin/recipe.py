@@ -43,6 +43,10 @@ class Origin:
     crs: str = ""  # as WKT, for the file
     layers: Mapping[str, str] = field(default_factory=dict)
 
+    def is_same(self, other: Origin | None) -> bool:
+        """Whether both are the same file or layers, under whatever name and coordinate system."""
+        return other is not None and (self.inp, dict(self.layers)) == (other.inp, dict(other.layers))
+
     def with_path(self, convert: Callable[[str], str]) -> Origin:
         """With the path of its file converted, if it has one."""
         return replace(self, inp=self.inp and convert(self.inp))

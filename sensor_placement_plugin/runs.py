@@ -10,7 +10,7 @@ from typing import Any, Callable
 
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..core.incident.trace.question import Station
+from ..core.incident.incident import Station
 from ..core.placement.design import Check
 from ..core.placement.place import Placement, TradeOff
 from ..core.placement.scenarios.settings import Scenarios
@@ -63,6 +63,12 @@ class Run:
             return json.dumps([table, [run.settings[name] for name in names]], sort_keys=True)
 
         return terms(self) == terms(other)
+
+    def installed(self) -> tuple[Station, ...]:
+        """Its sensors, each with its p, as they are taken to be now: working, and without a log."""
+        described, own_p = {one.node_id: one for one in self.stations}, self.settings["site_probabilities"] or {}
+        stations = (described.get(node, Station(node)) for node in self.placement.sensor_ids)
+        return tuple(one._replace(p=own_p.get(one.node_id, one.p), offline=False, last_reading="") for one in stations)
 
     def problem(self, table: ScenarioTable) -> Problem:
         """The problem that it solved, on the table of its recipe."""

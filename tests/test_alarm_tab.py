@@ -11,9 +11,10 @@ from helpers import EXAMPLE, HOSTILE_IDS, fork_with_ids, legend, opened, run, ta
 from qgis.PyQt.QtCore import QDate, QPoint, Qt, QTime
 from qgis.PyQt.QtWidgets import QCalendarWidget, QFileDialog, QMenu, QPushButton, QTimeEdit
 
-from sensor_placement.core.incident.log import Entry
+from sensor_placement.core.incident import edits
+from sensor_placement.core.incident.incident import Entry, Incident, Station
+from sensor_placement.core.incident.stored import incident_from_json, incident_to_json
 from sensor_placement.core.incident.trace import prepared
-from sensor_placement.ui.alarm.state import Incident
 
 SENSORS = "J30 J45 J54 J60 J76"
 
@@ -98,14 +99,14 @@ def test_it_is_whole_on_a_small_screen_and_shows_a_suspects_path(desk, alarm):
 def test_entries_and_clearing_are_undone_and_the_respond_tab_follows(desk, alarm):
     respond = desk.dock.panels["respond"]
     desk.enter(desk.cell("J54", 2), "14")
-    first = alarm.incident, respond.traced
+    first = alarm.incident, respond.basis.text()
     desk.enter(desk.cell("J60", 2), "15")
-    second = alarm.incident, respond.traced
+    second = alarm.incident, respond.basis.text()
     desk.click(alarm.clear_button)
-    assert not alarm.incident.marks and respond.traced is None and first[1] != second[1]
+    assert not alarm.incident.entries and desk.session.traced is None and first[1] != second[1]
     for before in (second, first):
         desk.press(desk.dock.header.undo)
-        assert (alarm.incident, respond.traced) == before
+        assert (alarm.incident, respond.basis.text()) == before
 
 
 def test_a_time_can_be_picked_and_a_doubtful_one_is_named(desk, alarm):
@@ -124,17 +125,15 @@ def test_a_time_can_be_picked_and_a_doubtful_one_is_named(desk, alarm):
 def test_a_time_of_day_is_the_latest_such_time(minutes_ago):
     now = datetime.now()
     then = now - timedelta(minutes=minutes_ago)
-    settled = Incident((Entry("A", "alarm", f"{then:%H:%M}"),), f"{now:%Y-%m-%d %H:%M}").settled()
-    assert settled.marks[0].time == f"{then:%Y-%m-%d %H:%M}"
-    assert Incident((Entry("A", "alarm", "16:50"),), "20").settled().marks[0].time == "16:50"
+    edited = edits.with_edit(Incident(silent_until=f"{now:%Y-%m-%d %H:%M}"), None, Entry("A", "alarm", f"{then:%H:%M}"))
+    assert edited.entries[0].time == f"{then:%Y-%m-%d %H:%M}"
+    assert edits.with_edit(Incident(silent_until="20"), None, Entry("A", "alarm", "16:50")).entries[0].time == "16:50"
 
 
 def test_an_event_from_the_watch_tab_brings_its_stations(desk, alarm):
-    stations = [
-        {"node_id": node, "station": f"<i>{node} works", "p": 0.6, "false_alarms_per_week": float("nan")}
-        for node in SENSORS.split()
-    ]
-    desk.session.go_to("alarm", {"alarms": [("J60", datetime(2026, 3, 14, 9, 10))], "now": None, "stations": stations})
+    stations = tuple(Station(node, f"<i>{node} works", 0.6) for node in SENSORS.split())
+    logged = Incident(stations, (Entry("J60", "alarm", "2026-03-14 09:10"),), silent_until="2026-03-14 09:10")
+    desk.session.go_to("alarm", logged)
     desk.settle()
     assert desk.listed[0] == "<i>J60 works"
     assert desk.first == traced(ALARMS=table(node_id=["J60"], time=["2026-03-14 09:10"]), P=0.6)[0]
@@ -167,8 +166,8 @@ def test_the_incident_is_kept_in_the_project(desk, write, project, tmp_path):
 
 def test_version_1_opens_and_a_later_one_is_named():
     first = {"version": 1, "marks": [["A", "alarm", "3"]], "now": "4", "false_alarm": 0.1, "every_node": True}
-    incident = Incident.from_json(first)
-    assert incident == Incident((Entry("A", "alarm", "3"),), "4", 0.1)
-    assert Incident.from_json(json.loads(json.dumps(incident.to_json()))) == incident
+    incident = incident_from_json(first)
+    assert incident == Incident(entries=(Entry("A", "alarm", "3"),), silent_until="4", false_alarm=0.1)
+    assert incident_from_json(json.loads(json.dumps(incident_to_json(incident)))) == incident
     with pytest.raises(ValueError, match="newer"):
-        Incident.from_json({"version": 3})
+        incident_from_json({"version": 4})

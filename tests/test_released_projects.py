@@ -24,7 +24,7 @@ def test_a_project_opens_whole_and_again_after_saving(desk, project, tmp_path):
         assert {layer.providerType() for layer in project.mapLayers().values()} == {"ogr"}
         assert (desk.design.form.solver(), desk.design.form.count.value()) == ("greedy", 2)
         desk.open_tab("alarm")
-        assert [(mark.node_id, mark.status) for mark in desk.alarm.incident.marks] == [("B", "alarm")]
+        assert [(mark.node_id, mark.status) for mark in desk.alarm.incident.entries] == [("B", "alarm")]
         desk.open_tab("design")
         desk.save_project(path)
 

@@ -69,7 +69,7 @@ def test_a_saved_plan_is_on_the_map_again_and_not_among_the_temporary_attachment
         project.clear()
         project.read(str(tmp_path / "town.qgz"))
         desk.settle()
-        assert desk.drawn("actions") == actions != [] and "saved with the project" in panel.empty.text()
+        assert desk.drawn("actions") == actions != [] and "Open a hydrant" in panel.steps.text()
         assert not {layer.source() for layer in project.mapLayers().values()} & set(project.attachedFiles())
 
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 from sensor_placement.benchmarks.referee import MASS, Referee
 from sensor_placement.core import Evidence, Progress, Sample, outlook, read_network
-from sensor_placement.core.incident.model_clock import start_of_day_hours
+from sensor_placement.core.day.model_clock import start_of_day_hours
 from sensor_placement.core.incident.trace import likelihood as chances
 from sensor_placement.core.incident.trace import prepared
 from sensor_placement.core.incident.trace.prepared import prepare_trace

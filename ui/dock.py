@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from html import escape
 from typing import Any
 
 from qgis.core import QgsProject
 from qgis.gui import QgsDockWidget, QgsMapCanvas, QgsScrollArea
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QApplication, QFrame, QTabWidget, QWidget
+from qgis.PyQt.QtWidgets import QApplication, QFrame, QMessageBox, QTabWidget, QWidget
 
 from ..core.runtime.text import tr
 from ..sensor_placement_plugin.changes import Stamp
@@ -19,7 +20,7 @@ from .alarm.panel import AlarmPanel
 from .common.map_view import MapView
 from .common.panel import Panel
 from .common.session import Session
-from .common.widgets import column, holder, quiet
+from .common.widgets import Text, column, holder, quiet
 from .design.panel import DesignPanel
 from .header import Header
 from .help import Help
@@ -58,7 +59,11 @@ class Dock(QgsDockWidget):
             self.tabs.addTab(area, title)
         self.header = Header(self.session.history)
         self.help: Help | None = None
-        self.setWidget(holder(column(self.header, self.tabs)))
+        self.network_name = Text()
+        self.network_name.setWordWrap(False)
+        self.network_name.setContentsMargins(6, 0, 6, 2)
+        self.network_name.setToolTip(tr("All tabs work on this network. Choose another on the Design tab."))
+        self.setWidget(holder(column(self.header, self.network_name, self.tabs)))
         self.widget().layout().setSpacing(0)
         self.widget().addActions([self.header.undo, self.header.redo])
         self.header.example.triggered.connect(self.load_example)
@@ -92,6 +97,8 @@ class Dock(QgsDockWidget):
         self.visibilityChanged.connect(self._activate)
         self.session.replaced.connect(self._restore)
         self.session.taken_back.connect(self._taken_back)
+        for signal in (self.session.runs_changed, self.session.network_changed, self.design.form.changed):
+            signal.connect(self._name_network)
         self.session.tab_wanted.connect(self.open_tab)
         self._restore()
 
@@ -102,8 +109,14 @@ class Dock(QgsDockWidget):
         self.tabs.setCurrentIndex(list(self.panels).index(name))
 
     def load_example(self) -> None:
-        """Sets up every tab with the example town, and opens the first."""
+        """Sets up every tab with the example town, and opens the first. It asks before it puts anything aside."""
         self.setUserVisible(True)
+        if names := [name for panel in self.panels.values() if (name := panel.example_replaces())]:
+            question = tr("The example will take the place of {names}. Undo brings that back. Load it?")
+            escaped = f"<p>{escape(question.format(names=', '.join(names)))}</p>"
+            if QMessageBox.question(self, tr("Load the example"), escaped) != QMessageBox.StandardButton.Yes:
+                return
+        self.session.remember(tr("Load the example"))
         self.open_tab("design")
         for panel in self.panels.values():
             panel.load_example()
@@ -120,6 +133,10 @@ class Dock(QgsDockWidget):
         """Opens the manual at the page for the tab in sight."""
         self.help = self.help or Help(self)
         self.help.open_page(_PAGES[self.session.tab])
+
+    def _name_network(self, *_: object) -> None:
+        origin = self.session.origin
+        self.network_name.say(tr("Network: {name}", name=origin.name) if origin else "")
 
     def _add_layout(self) -> None:
         title, line = self.panels[self.session.tab].caption()
@@ -151,6 +168,7 @@ class Dock(QgsDockWidget):
         for panel in self.panels.values():
             panel.stop()
             panel.active = False
+        for panel in self.panels.values():  # only now, since one may stir another
             panel.restore()
         self._project_changed()
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 from qgis.core import QgsProcessing
 
 from ...core.day.clock import Clock
 from ...core.incident.alarm_list import entries_of, read_measurements
 from ...core.incident.diagnosis import Diagnosis
-from ...core.incident.log import Entry, Log, read_log
+from ...core.incident.explanations import Handover
+from ...core.incident.incident import ALARM, READ, SAMPLES, SILENT, Entry, Incident, Station
 from ...core.incident.outlook import MAX_SAMPLE_SITES, outlook
 from ...core.report.incident import incident_report, next_steps, verdict
 from ...core.runtime.errors import InputError
@@ -86,47 +88,44 @@ def output_parameters(start_label: str, affected_help: str, on_model_clock: bool
     ]
 
 
-class Reported(NamedTuple):
-    """What the user has told of an incident."""
-
-    sensors: list[str]
-    log: Log
-    sensor_layer: NodeRows | None
-    of_events: bool  # whether the alarms are the events that were found in a sensor log
-
-
-def reported(loaded: Loaded) -> Reported:
-    """Reads the parameters of `evidence_parameters`."""
-    job, found = loaded.job, loaded.found("SENSORS")
-    (alarms, of_events), (samples, _) = _entries(loaded, "ALARMS"), _entries(loaded, "SAMPLES")
-    entries = [*alarms, *samples]
+def reported(loaded: Loaded, found: NodeRows | None, stations: Iterable[Station]) -> Incident:
+    """What the user has told in `evidence_parameters`. `found` is the layer SENSORS, which describes the `stations`."""
+    job = loaded.job
+    entries = [*_entries(loaded, "ALARMS"), *_entries(loaded, "SAMPLES")]
     entries += [Entry(node, status) for name, status in _ID_LISTS.items() for node in loaded.ids(name)]
     sensors = problem.sensor_ids(loaded, found)
-    if not sensors and any(entry.status in ("silent", "read") for entry in entries):  # the table lists them all
-        sensors = list(dict.fromkeys(e.node_id for e in entries if e.status not in ("positive", "negative")))
-    if not sensors and any(entry.status == "alarm" for entry in entries):
+    if not sensors and any(entry.status in (SILENT, READ) for entry in entries):  # the table lists them all
+        sensors = list(dict.fromkeys(entry.node_id for entry in entries if entry.status not in SAMPLES))
+    if not sensors and any(entry.status == ALARM for entry in entries):
         raise InputError(tr("There are no sensors. Give all of them, the silent ones too, as a layer or as node ids."))
-    if not any(entry.status in ("alarm", "positive") for entry in entries):
+    described = {one.node_id: one for one in stations}
+    incident = Incident(
+        tuple(described.get(name, Station(name)) for name in sensors),
+        tuple(entries),
+        now=job.text("NOW"),
+        model_start=job.text("MODEL_START"),
+        false_alarm=job.number("FALSE_ALARM"),
+    )
+    if not incident.has_signs:
         raise InputError(
             tr("There is no alarm and no positive sample. Give the alarming sensors as a layer or as node ids.")
         )
-    return Reported(sensors, read_log(entries, job.text("NOW"), job.say), found, of_events)
+    return incident
 
 
-def _entries(loaded: Loaded, name: str) -> tuple[list[Entry], bool]:
+def _entries(loaded: Loaded, name: str) -> list[Entry]:
     job, source = loaded.job, loaded.job.source(name)
     if source and source.path and (measured := read_measurements(source.path, loaded.finder.matcher.match)):
-        return measured, False
+        return measured
     if (found := loaded.found(name)) is None:
-        return [], False
+        return []
     if name == "ALARMS" and job.text("TIME_FIELD"):
         found.sheet.need(job.text("TIME_FIELD"))
-    entries = entries_of(found.sheet, found.nodes, name == "SAMPLES", job.text("TIME_FIELD"), job.say)
-    return entries, found.sheet.find("end_time") is not None
+    return entries_of(found.sheet, found.nodes, name == "SAMPLES", job.text("TIME_FIELD"), job.say)
 
 
 def hand_out(
-    loaded: Loaded, diagnosis: Diagnosis, clock: Clock, names: dict[str, str], on_model_clock: bool
+    loaded: Loaded, diagnosis: Diagnosis, clock: Clock, names: dict[str, str], handover: Handover | None = None
 ) -> dict[str, Any]:
     """Looks ahead, tells the log, and gives the outputs to the job. `names` are the sensors', by node id."""
     job, network, crs = loaded.job, loaded.network, loaded.crs
@@ -141,12 +140,12 @@ def hand_out(
     job.outputs.layer(
         "OUTPUT",
         crs,
-        lambda: layers.posteriors_layer(network, diagnosis.suspects, clock, now if on_model_clock else None),
+        lambda: layers.posteriors_layer(network, diagnosis.suspects, clock, handover),
     )
     job.outputs.layer("OUTPUT_AFFECTED", crs, lambda: layers.affected_layer(network, ahead, clock))
     job.outputs.layer("OUTPUT_SAMPLES", crs, lambda: layers.samples_layer(network, ahead, clock))
     job.outputs.layer("OUTPUT_AREA", crs, lambda: layers.area_layer(network, diagnosis, clock))
-    if on_model_clock:
+    if handover:
         job.outputs.layer("OUTPUT_SPREAD", crs, lambda: layers.spread_layer(network, ahead, now or 0.0, clock))
     job.outputs.text("REPORT", lambda: incident_report(loaded.origin.name, network, diagnosis, ahead, clock, names))
     start = diagnosis.start_hours[1] if diagnosis.start_hours else None

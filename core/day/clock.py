@@ -1,8 +1,9 @@
-"""The times of one incident as hours on one clock."""
+"""The one clock: times as people write them, as hours of the model's run, and back."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Callable, NamedTuple
@@ -22,6 +23,7 @@ class Clock:
     """Hour 0 is `origin`, in this computer's time; without one, hours are the model's."""
 
     origin: datetime | None = None
+    start_of_day_hours: float = 0.0  # the time of day at hour 0, for a clock without an origin
 
     def moment(self, hours: float) -> datetime:
         """To the nearest minute. A clock without an origin counts from 1 January 2000, for what needs a date."""
@@ -33,16 +35,36 @@ class Clock:
         """As people read it."""
         return tr("hour {hours:.1f}", hours=hours) if self.origin is None else written(self.moment(hours))
 
-    def hours_of(self, value: object) -> float | None:
-        """Of a number of hours, or of a date and time if the clock has an origin. None for an empty value."""
-        (hours,), own, _ = read_hours([value])
-        if hours is None or own.origin is None:
-            return hours
+    def hours_at(self, moment: datetime) -> float:
+        """The inverse of `moment`, for a clock with an origin. A moment without a zone is in this computer's."""
         if self.origin is None:
             raise InputError(
-                tr("'{value}' has a date, and the incident's times have none. Write hours of the model.", value=value)
+                tr(
+                    "'{value}' has a date, and the incident's times have none. Write hours of the model.",
+                    value=written(moment),
+                )
             )
-        return hours + (own.origin.timestamp() - self.origin.timestamp()) / 3600
+        return (moment.timestamp() - self.origin.timestamp()) / 3600
+
+    def hours_of(self, value: object, from_hours: float = 0.0) -> float | None:
+        """A time in any form: hours, a date with its time, or a time of day. None for an empty value.
+
+        A time of day, such as 16:50, is the one in the 24 hours from `from_hours` on.
+        """
+        (hours,), own, of_day = read_hours([value])
+        if hours is None:
+            return None
+        if own.origin:
+            return self.hours_at(own.origin) + hours
+        return self.next_at(hours, from_hours) if of_day else hours
+
+    def next_at(self, time_of_day_hours: float, from_hours: float) -> float:
+        """The first hour, from the minute of `from_hours` on, at which the wall clock shows this time."""
+        if self.origin is None:
+            return from_hours + (time_of_day_hours - self.start_of_day_hours - from_hours + 1 / 120) % 24 - 1 / 120
+        first = self.moment(from_hours)
+        moment = first.replace(hour=0, minute=0, fold=0) + timedelta(hours=time_of_day_hours)
+        return self.hours_at(moment if moment >= first else moment + timedelta(days=1))
 
 
 class Hours(NamedTuple):
@@ -57,6 +79,22 @@ def written(moment: datetime) -> str:
     """A local time as text that reads back the same: in the hour that occurs twice, it has its offset."""
     twice = moment.replace(fold=0).timestamp() != moment.replace(fold=1).timestamp()
     return (moment.astimezone() if twice else moment).isoformat(" ", "minutes")
+
+
+def moment_of(value: object) -> datetime | None:
+    """None unless the value is a date with its time."""
+    with suppress(InputError):
+        (hours,), clock, _ = read_hours([value])
+        if hours is not None and clock.origin:
+            return clock.moment(hours)
+    return None
+
+
+def is_time_of_day(value: object) -> bool:
+    """Whether the value is a time without a date, such as 16:50."""
+    with suppress(InputError):
+        return read_hours([value]).of_day
+    return False
 
 
 def read_hours(values: Sequence[object], headings: Sequence[str] | str = "", say: Say = lambda note: None) -> Hours:

@@ -16,7 +16,7 @@ from ..tables.sheet import Sheet
 from ..tables.time_fields import joined, time_fields
 from ..tables.times import as_text
 from ..tables.zones import heading_words
-from .log import Entry
+from .incident import Entry
 
 _STATUS_FIELDS = ("status", "state", "result", "alarm", "positive")
 _STATUS_WORDS = {
@@ -38,10 +38,10 @@ def entries_of(
     matter. `time_field` is the user's choice, if the sheet has it."""
     place = sheet.find(time_field)
     times, heading = _times(sheet, "" if place is None else sheet.fields[place], say)
-    entries = []
+    entries, ends = [], sheet.column("end_time")
     for row, (names, status, time) in enumerate(zip(nodes, _statuses(sheet, of_samples, say), times)):
         try:
-            entries += [Entry(name, _status_of(status, of_samples), time, heading) for name in names]
+            entries += [Entry(name, _status_of(status, of_samples), time, ends[row], heading) for name in names]
         except InputError as error:
             raise sheet.error(row, error) from None
     return entries
@@ -59,7 +59,7 @@ def _times(sheet: Sheet, chosen: str, say: Say) -> tuple[Sequence[object], str]:
     used = [name for name in fields[:3] if name]
     if not fields.time:
         say(tr("'{layer}' has no field of times, so none are used.", layer=sheet.name))
-    if others := [name for name in filled if name in (*fields.others, *dates) and name not in used]:
+    if others := [name for name in filled if name in (*fields.others, *dates) and name not in (*used, "end_time")]:
         say(
             tr(
                 "'{layer}': the times in {others} are passed over. If they are the right ones, name the field.",
@@ -158,10 +158,10 @@ def read_measurements(path: PathLike, node_of: Callable[[str], str]) -> list[Ent
     for node, series in readings.items():
         series.sort()
         if len(series) == 1:
-            entries.append(Entry(node, "positive" if series[0][1] else "negative", series[0][0], "hours"))
+            entries.append(Entry(node, "positive" if series[0][1] else "negative", series[0][0], heading="hours"))
             continue
         pairs = zip([(series[0][0], False), *series], series)
         onsets = [(before + hours) / 2 for (before, was), (hours, dirty) in pairs if dirty and not was]
-        entries += [Entry(node, "alarm", hours, "hours") for hours in onsets]
-        entries.append(Entry(node, "read", series[-1][0], "hours"))
+        entries += [Entry(node, "alarm", hours, heading="hours") for hours in onsets]
+        entries.append(Entry(node, "read", series[-1][0], heading="hours"))
     return entries

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..runtime.errors import InputError
@@ -27,7 +27,8 @@ class Evidence:
     ids, or ids with the hour of the first alarm (None if unknown). `samples` are `Sample`s at any node, and `now_hours`
     is the present. `false_alarm` is each sensor's chance of one within the horizon. `infer` trusts a travel time t to
     within a standard deviation of `tolerance_hours + tolerance_share · t`. `trace` also weighs `later_alarms`, pairs of
-    an id and an hour, since a sensor's first alarm may have been false.
+    an id and an hour, since a sensor's first alarm may have been false; and it takes a sensor in `silent_until` to be
+    silent only up to the hour given there, as when its log ends.
     """
 
     sensors: Sequence[str]
@@ -39,6 +40,7 @@ class Evidence:
     tolerance_hours: float = 0.25
     tolerance_share: float = 0.2
     later_alarms: Sequence[tuple[str, float]] = ()
+    silent_until: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "samples", tuple(Sample(*sample) for sample in self.samples))

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..day.clock import Clock
 from ..transport.injection import Injections
+
+LEAST_PROBABILITY = 1e-6  # of a node, for it to have explanations
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +23,13 @@ class Explanations:
     weight: np.ndarray  # their probabilities, which sum to 1
     day: np.ndarray  # which of the possible days each belongs to; 0 is the model as given
     threshold: float  # water above this concentration counts as contaminated
+
+
+@dataclass(frozen=True, eq=False)
+class Handover:
+    """All that the steps after Trace are told of its result."""
+
+    explanations: Explanations
+    search_area: tuple[str, ...]  # node ids
+    now_hours: float
+    clock: Clock

@@ -71,8 +71,8 @@ def next_steps(diagnosis: Diagnosis, ahead: Outlook, clock: Clock) -> tuple[str,
     return action if ids else tr("No sample would tell more about the source."), reach
 
 
-def readings(evidence: Evidence) -> list[tuple[str, str, float | None]]:
-    """Node, status and time. The statuses are those that a table of alarms takes."""
+def _readings(evidence: Evidence) -> list[tuple[str, str, float | None]]:
+    """Node, status and time."""
     return [
         *((name, "alarm", hours) for name, hours in (*evidence.alarm_hours.items(), *evidence.later_alarms)),
         *((name, "silent", None) for name in evidence.silent),
@@ -123,7 +123,7 @@ def incident_report(
 def _evidence(evidence: Evidence, clock: Clock, now: float | None, names: Mapping[str, str]) -> list[str]:
     """A line for each status."""
     listed: dict[str, list[str]] = {}
-    for node, status, at in readings(evidence):
+    for node, status, at in _readings(evidence):
         name = node if status in ("positive", "negative") else names.get(node, node)
         listed.setdefault(status, []).append(name if at is None else f"{name} ({_when(clock, at, now)})")
     return [

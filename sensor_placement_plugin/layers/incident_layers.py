@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 
 import numpy as np
 
 from ...core.day.clock import Clock
-from ...core.incident.diagnosis import Diagnosis, Suspect
-from ...core.incident.evidence import Evidence
+from ...core.incident.diagnosis import Diagnosis, Suspect, medians
+from ...core.incident.explanation_cells import explanation_cells
+from ...core.incident.explanations import Handover
+from ...core.incident.incident import OF_SENSORS, SILENT, Entry, Incident
 from ...core.incident.outlook import LEAST_PROBABILITY, Outlook
 from ...core.network.network import Network
-from ...core.report.incident import readings
 from ...core.runtime.text import tr
 from . import incident_styles as styles
 from .areas import area_around
@@ -31,9 +32,9 @@ def _written(clock: Clock, hours: float | None) -> str | None:
 
 
 def posteriors_layer(
-    network: Network, suspects: Sequence[Suspect], clock: Clock, now_hours: float | None = None
+    network: Network, suspects: Sequence[Suspect], clock: Clock, handover: Handover | None = None
 ) -> LayerData:
-    """With `now_hours`, all hours are the model's, and the layer is enough for `respond`."""
+    """With a `handover`, all hours are the model's, and the layer is all that `respond` needs."""
     columns = [
         node_column(),
         Column("posterior", float, tr("Probability of being the source (0 to 1)")),
@@ -44,18 +45,32 @@ def posteriors_layer(
         Column("start_hours", float, tr("Likely start of the injection (h)")),
         Column("start_time", str, tr("Likely start of the injection (date and time)")),
     ]
-    on_clock = () if now_hours is None else (now_hours, _moment(clock, 0.0))
-    if on_clock:
-        columns.append(Column("now_hours", float, tr("Present time (h of the model's run)")))
-        columns.append(Column("model_start", str, tr("Hour 0 of the model (date and time)")))
-    shown = cache(clock.show)
+    if handover:
+        columns += [
+            Column("now_hours", float, tr("Present time (h of the model's run)")),
+            Column("model_start", str, tr("Hour 0 of the model (date and time)")),
+            Column("length_hours", float, tr("Likely length of the injection (h; empty if it goes on)")),
+            Column("threshold", float, tr("Concentration that counts as contaminated")),
+            Column("explanations", str, tr("Starts, lengths and strengths, for the next steps")),
+        ]
+    handed_on, shown = _handed_on(network, suspects, handover) if handover else {}, cache(clock.show)
 
     def values(rank: int, s: Suspect) -> tuple[object, ...]:
         start = shown(s.start_hours) if clock.origin and not math.isnan(s.start_hours) else None
-        return s.node_id, s.posterior, rank, s.prior, s.group or None, s.credible, s.start_hours, start, *on_clock
+        own = s.node_id, s.posterior, rank, s.prior, s.group or None, s.credible, s.start_hours, start
+        return *own, *handed_on.get(s.node_id, ())
 
     rows = ((places(network, suspect[:1]), values(rank, suspect)) for rank, suspect in enumerate(suspects, 1))
     return LayerData("posteriors", tr("Likely sources"), "Point", columns, rows, styles.posteriors)
+
+
+def _handed_on(network: Network, suspects: Sequence[Suspect], handover: Handover) -> dict[str, tuple[object, ...]]:
+    """By node id, the values of the fields from `now_hours` on."""
+    found, shared = handover.explanations, (handover.now_hours, _moment(handover.clock, 0.0))
+    written = explanation_cells(network, found, {suspect.node_id: suspect.start_hours for suspect in suspects})
+    lengths = medians(found.injections.node, found.injections.length_hours, found.weight, len(network.node_ids))
+    ended = {name: hours for name, hours in zip(network.node_ids, lengths.tolist()) if math.isfinite(hours)}
+    return {name: (*shared, ended.get(name), found.threshold, written.get(name)) for name, *_ in suspects}
 
 
 def area_layer(network: Network, diagnosis: Diagnosis, clock: Clock) -> LayerData:
@@ -119,17 +134,20 @@ def samples_layer(network: Network, ahead: Outlook, clock: Clock) -> LayerData:
     return LayerData("samples", tr("Where to take samples"), "Point", columns, rows, styles.samples)
 
 
-def readings_layer(network: Network, evidence: Evidence, clock: Clock, names: Mapping[str, str]) -> LayerData:
+def readings_layer(network: Network, incident: Incident) -> LayerData:
     """In the form that `trace` and `infersource` read as their alarms."""
     columns = [
         node_column(),
         Column("status", str, tr("Status")),
         Column("time", str, tr("Time (h, or date and time)")),
         Column("name", str, tr("Sensor")),
+        Column("end_time", str, tr("End of the alarm (h, or date and time)")),
     ]
+    marked, names = {entry.node_id for entry in incident.entries if entry.status in OF_SENSORS}, incident.station_names
+    entries = [*incident.entries, *(Entry(node, SILENT) for node in incident.sensor_ids if node not in marked)]
     rows = [
-        (places(network, [node]), (node, status, _written(clock, at), names.get(node)))
-        for node, status, at in readings(evidence)
+        (places(network, [e.node_id]), (e.node_id, e.status, e.time or None, names.get(e.node_id), e.end_time or None))
+        for e in entries
     ]
     return LayerData("readings", tr("Alarms and samples"), "Point", columns, rows, styles.readings)
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from ...core.incident.trace.question import Station
+from ...core.incident.incident import Station
 from ...core.tables import cells
+from ...core.tables.times import as_text
 from .node_finder import NodeRows
 
 _NAME_FIELDS = "station", "sensor_name", "station_name", "name", "label", "sensor", "sensor_id", "site", "location"
@@ -28,4 +29,8 @@ def stations_of(found: NodeRows | None, p_field: str = "", false_field: str = ""
     names, p, false = names_in(found), by_node(p_field, "p"), by_node(false_field, "false_alarms_per_week")
     statuses = zip(found.nodes, found.sheet.column("status"))
     offline = {name for nodes, status in statuses for name in nodes if cells.text(status).casefold() == "offline"}
-    return [Station(name, names.get(name, ""), p.get(name), false.get(name), name in offline) for name in found.ids]
+    ends = {name: as_text(end) for nodes, end in zip(found.nodes, found.sheet.column("last_reading")) for name in nodes}
+    return [
+        Station(name, names.get(name, ""), p.get(name), false.get(name), name in offline, ends[name])
+        for name in found.ids
+    ]

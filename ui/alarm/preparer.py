@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...core.incident.trace.arrivals import Tracer
-from ...core.incident.trace.prepared import DEMAND_ERROR, Prepared, preparing
+from ...core.incident.trace.prepared import Prepared, preparing
+from ...core.incident.trace.step import Needs
 from ...core.network.network import Network
 from ...core.runtime.progress import Progress
 from ...sensor_placement_plugin import settings
@@ -26,14 +24,14 @@ class Preparer(Worker):
         self._prepared: Prepared | None = None
         self._found.connect(self._take)
 
-    def get(self, network: Network, sensors: Sequence[str], hours: tuple[float, float]) -> Prepared | None:
+    def get(self, network: Network, needs: Needs) -> Prepared | None:
         """The best that there is so far. It sets to work if this is something new, or was left without a model."""
-        asked, folder = (network, frozenset(sensors), hours), settings.cache_folder()
+        asked, folder = (network, needs), settings.cache_folder()
         if asked != self._asked or not (self._prepared or self.busy):
             self._asked, self._prepared = asked, None
 
             def work(progress: Progress) -> None:
-                for prepared in preparing(network, sensors, hours, DEMAND_ERROR, Tracer(), folder, progress):
+                for prepared in preparing(network, *needs, folder, progress):
                     self._found.emit(asked, prepared)
 
             self.start(work, lambda _: None)

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from html import escape
 
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QAbstractItemView, QComboBox, QHeaderView, QSizePolicy, QTableWidget, QTableWidgetItem
 
-from ...core.incident.log import Entry
-from ...core.incident.trace.question import Station
+from ...core.incident.incident import OF_SENSORS, Entry, Incident
 from ...core.report.incident import status_names
 from ...core.runtime.text import tr
 from .time import TimeBox
 
-SENSOR_STATUSES = ("silent", "alarm", "offline")
 SAMPLE_STATUSES = ("positive", "negative", "")  # the last removes the sample
 _ORDER = ("alarm", "positive", "negative", "offline", "silent")
 _LEAST_ROWS = 3
@@ -28,9 +25,9 @@ class _StatusBox(QComboBox):
 
 
 class AlarmTable(QTableWidget):
-    """Sends `edited` when the user has changed a status or a time."""
+    """A view of an incident. Sends `edited` with an entry as it was and as the user has made it; None for no entry."""
 
-    edited = pyqtSignal()
+    edited = pyqtSignal(object, object)
 
     def __init__(self) -> None:
         super().__init__(0, 3)
@@ -51,15 +48,14 @@ class AlarmTable(QTableWidget):
         self.setColumnWidth(1, self.fontMetrics().horizontalAdvance(tr("Alarming")) + 36)
         self.setColumnWidth(2, self.fontMetrics().horizontalAdvance("2026-12-28 20:00") + 30)
 
-    def fill(self, stations: Sequence[Station], marks: Sequence[Entry]) -> None:
-        """A row for each mark, and for each sensor without one."""
-        names = {station.node_id: station.name or station.node_id for station in stations}
-        rows = [mark for mark in marks if mark.status in SAMPLE_STATUSES or mark.node_id in names]
-        marked = {mark.node_id for mark in rows if mark.status in SENSOR_STATUSES}
+    def fill(self, incident: Incident) -> None:
+        """A row for each entry, and for each sensor without one."""
+        names, rows = {one.node_id: one.name or one.node_id for one in incident.stations}, list(incident.entries)
+        marked = {mark.node_id for mark in rows if mark.status in OF_SENSORS}
         rows += [Entry(node, "silent", "") for node in names if node not in marked]
         rows.sort(key=lambda mark: _ORDER.index(mark.status) if mark.status in _ORDER else len(_ORDER))
-        shown = [(mark, names[mark.node_id] if mark.status in SENSOR_STATUSES else mark.node_id) for mark in rows]
-        if shown != self._shown or [*self._rows()] != rows:
+        shown = [(mark, names[mark.node_id] if mark.status in OF_SENSORS else mark.node_id) for mark in rows]
+        if shown != self._shown or [*map(self._entry_in, range(self.rowCount()))] != rows:
             moved = [mark[:2] for mark in rows] != [mark[:2] for mark, _ in self._shown]
             self._shown = shown
             self.setRowCount(len(shown))
@@ -81,9 +77,9 @@ class AlarmTable(QTableWidget):
         if self.cellWidget(number, 1) is None:
             box, time = _StatusBox(), TimeBox("", tr("When it alarmed, or when the sample was taken."))
             box.setToolTip(tr("What it shows"))
-            box.currentIndexChanged.connect(self.edited)
+            box.currentIndexChanged.connect(lambda: self._send(number))
             time.setStyleSheet("TimeBox { padding: 0; border: 0 }")  # a theme's would cut off the last digit
-            time.entered.connect(self.edited)
+            time.entered.connect(lambda: self._send(number))
             self.setCellWidget(number, 1, box)
             self.setCellWidget(number, 2, time)
         item, box, time = QTableWidgetItem(name), self.cellWidget(number, 1), self.cellWidget(number, 2)
@@ -94,7 +90,7 @@ class AlarmTable(QTableWidget):
         labels = {**status_names(), "positive": tr("Positive"), "negative": tr("Negative"), "": tr("Remove")}
         box.blockSignals(True)
         box.clear()
-        for option in SENSOR_STATUSES if mark.status in SENSOR_STATUSES else SAMPLE_STATUSES:
+        for option in OF_SENSORS if mark.status in OF_SENSORS else SAMPLE_STATUSES:
             box.addItem(labels[option], option)
         box.setCurrentIndex(box.findData(mark.status))
         box.blockSignals(False)
@@ -102,23 +98,20 @@ class AlarmTable(QTableWidget):
         time.setCursorPosition(0)
         time.setPlaceholderText(tr("When?") if mark.status == "alarm" else "")
 
-    def _rows(self) -> list[Entry]:
-        return [
-            Entry(mark.node_id, self.cellWidget(row, 1).currentData(), self.cellWidget(row, 2).text().strip())
-            for row, (mark, _) in enumerate(self._shown)
-        ]
+    def _entry_in(self, row: int) -> Entry:
+        status, time = self.cellWidget(row, 1).currentData(), self.cellWidget(row, 2).text().strip()
+        return self._shown[row][0]._replace(status=status, time=time)
 
-    def marks(self) -> tuple[Entry, ...]:
-        """All but the silent sensors. Giving one of those a time makes it alarming."""
-        rows = [
-            row._replace(status="alarm") if row.status == was.status == "silent" and row.time != was.time else row
-            for row, (was, _) in zip(self._rows(), self._shown)
-        ]
-        return tuple(row for row in rows if row.status not in ("", "silent"))
+    def _send(self, row: int) -> None:
+        """A silent sensor has no entry. Giving it a time makes it alarming."""
+        before, after = self._shown[row][0], self._entry_in(row)
+        if before.status == after.status == "silent":
+            after = after._replace(status="alarm")
+        self.edited.emit(*(None if entry.status in ("", "silent") else entry for entry in (before, after)))
 
     def row_of(self, node: str) -> int:
         """The first row of the sensor at this node."""
-        return [mark.node_id == node and mark.status in SENSOR_STATUSES for mark, _ in self._shown].index(True)
+        return [mark.node_id == node and mark.status in OF_SENSORS for mark, _ in self._shown].index(True)
 
     def cycle(self, node: str) -> None:
         """Silent, alarming, offline, and silent again."""

@@ -8,10 +8,9 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QDate, QTime, pyqtSignal
 from qgis.PyQt.QtWidgets import QCalendarWidget, QLineEdit, QMenu, QPushButton, QTimeEdit, QWidgetAction
 
-from ...core.day.clock import written
+from ...core.day.clock import moment_of, written
 from ...core.runtime.text import tr
 from ..common.widgets import column, holder, row
-from .state import moment_of
 
 
 class TimeBox(QLineEdit):

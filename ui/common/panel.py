@@ -59,6 +59,10 @@ class Panel(QWidget):
         """Brings the results and the map up to date. It is called whenever the tab comes into sight."""
         raise NotImplementedError
 
+    def example_replaces(self) -> str:
+        """The name of the user's own input that `load_example` would put aside, if there is one."""
+        return ""
+
     def load_example(self) -> None:
         """Takes its part of the example."""
 

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, Callable, NamedTuple
 
 from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...core.day.clock import Clock
-from ...core.incident.respond.terms import Source
+from ...core.incident.incident import OF_SENSORS, Incident
+from ...core.incident.stored import incident_from_json, incident_to_json
+from ...core.incident.trace.step import Traced
+from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
 from ...core.runtime.text import tr
 from ...sensor_placement_plugin import changes
@@ -36,25 +38,16 @@ class Outdated(NamedTuple):
     only_network: bool  # if so, its sensors can be scored again on the same terms
 
 
-class Traced(NamedTuple):
-    """What a response starts from. Hours are the model's."""
-
-    origin: Origin
-    sources: list[Source]  # likeliest first
-    search_area: list[str]
-    now_hours: float
-    clock: Clock
-
-
 class Session(QObject):
     """Shared by all tabs. `current` is the design on the map, and `compared` one beside it."""
 
     runs_changed = pyqtSignal()
-    replaced = pyqtSignal()  # by another project's
+    replaced = pyqtSignal()  # by another project's, or by an undo that touches all tabs
     taken_back = pyqtSignal(str)  # the tab whose state undo or redo has changed
     inputs_edited = pyqtSignal()
     tab_wanted = pyqtSignal(str, object)
-    traced = pyqtSignal(object)  # the Alarm tab's latest `Traced`, or None if it has no answer
+    trace_changed = pyqtSignal()
+    network_changed = pyqtSignal()
 
     def __init__(self, project: QgsProject, parent: QObject) -> None:
         super().__init__(parent)
@@ -66,7 +59,8 @@ class Session(QObject):
         self.current: Run | None = None
         self.compared: Run | None = None
         self.pinned: Run | None = None  # the sensors of the incident, which a later design must not displace
-        self.network: Origin | None = None  # the one chosen on the Design tab, which serves while there is no run
+        self.network: Origin | None = None  # the one in the Design tab's box; see `origin`
+        self.traced: Traced | None = None  # the latest answer for the `incident`
         self.form: dict[str, Any] = {}
         self._tabs: dict[str, dict[str, Any]] = {}
         self.complaint = ""  # why the project's stored state could not be read
@@ -76,14 +70,60 @@ class Session(QObject):
         self._bench = Workbench(self.project)
 
     @property
-    def watched(self) -> Run | None:
-        """The run whose sensors an incident is about."""
-        return self.pinned or self.current
+    def origin(self) -> Origin | None:
+        """The one network of all tabs: that of the current design, or else the chosen one."""
+        return self.current.recipe.origin if self.current else self.network
 
     @property
-    def origin(self) -> Origin | None:
-        """The network that an incident is about."""
-        return self.watched.recipe.origin if self.watched else self.network
+    def watched(self) -> Run | None:
+        """The run whose sensors an incident is about."""
+        return self.pinned if self.pinned and self.pinned.recipe.origin.is_same(self.origin) else self.current
+
+    def choose_network(self, origin: Origin | None) -> None:
+        """Makes it that of all tabs. A design for another gives way to the latest for this one, and stays listed."""
+        self.network = origin
+        if self.current and not self.current.recipe.origin.is_same(origin):
+            self.current = next((run for run in reversed(self.runs) if run.recipe.origin.is_same(origin)), None)
+            self.touch()
+        self.network_changed.emit()
+
+    @property
+    def entered(self) -> Incident:
+        """What was entered on the Alarm tab or taken over from the logs. Raises `InputError` if it cannot be read."""
+        return incident_from_json(self.stored("alarm"))
+
+    def enter(self, incident: Incident, undo: str) -> None:
+        """Keeps it in the project, as a step with the label `undo`. From now on a new design leaves its sensors."""
+        self.pinned = self.watched
+        self.store("alarm", incident_to_json(incident), undo)
+
+    @property
+    def incident(self) -> Incident:
+        """What was `entered`, for the sensors of the `watched` run unless logs have brought their own."""
+        try:
+            incident, run = self.entered, self.watched
+        except InputError:
+            incident, run = Incident(), self.watched
+        if run and not incident.stations:
+            incident = replace(incident, stations=run.installed())
+        entries = (e for e in incident.entries if e.node_id in incident.sensor_ids or e.status not in OF_SENSORS)
+        return replace(incident, entries=tuple(entries))
+
+    def set_traced(self, traced: Traced | None) -> None:
+        """None while there is no answer."""
+        self.traced = traced
+        self.trace_changed.emit()
+
+    def remember(self, label: str) -> None:
+        """Makes all that changes from now until the next step one that can be undone."""
+        self.history.add(Step(label, (self.network, self._designs(), dict(self._tabs)), self._exchange_all))
+
+    def _exchange_all(self, state: tuple[Any, ...]) -> tuple[Any, ...]:
+        before = self.network, self._designs(), self._tabs
+        self.network, (self.runs, self.current, self.compared, self.pinned), self._tabs = state
+        self.project.setDirty(True)
+        self.replaced.emit()
+        return before
 
     def stored(self, tab: str) -> dict[str, Any]:
         """What the tab last passed to `store` in this project, or an empty dictionary."""

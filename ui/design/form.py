@@ -33,6 +33,7 @@ class DesignForm(QWidget):
     """With its first method it asks for what the algorithm `design` does; with the others, for the released ones."""
 
     opened = pyqtSignal(object)  # the origin of a file that the user has just chosen
+    chosen = pyqtSignal(object)  # an origin that was asked for, and has not merely taken the place of a lost one
     changed = pyqtSignal(object)  # the origin that is now in the box, or None
 
     def __init__(self, project: QgsProject) -> None:
@@ -56,6 +57,7 @@ class DesignForm(QWidget):
         self.method.currentIndexChanged.connect(self._enable)
         self.settings.collapsedStateChanged.connect(self._enable)  # unfolding shows all its parts
         self.network.currentIndexChanged.connect(self._network_chosen)
+        self.network.currentIndexChanged.connect(lambda: self.chosen.emit(self.origin()))
 
     def _settings(self) -> QgsCollapsibleGroupBoxBasic:
         self.method = shrinkable(QComboBox(), [tr("Recommended"), *solver_names()])
@@ -126,6 +128,8 @@ class DesignForm(QWidget):
         if origin.inp:
             self._files = [*(one for one in self._files if one.inp != origin.inp), origin]
         self.list_networks(origin)
+        if origin.is_same(self.origin()):
+            self.chosen.emit(self.origin())
 
     def list_networks(self, chosen: Origin | None = None) -> None:
         """The files opened so far, and the networks among the project's layers."""
@@ -197,5 +201,7 @@ class DesignForm(QWidget):
             box.setValue(value)
         self._files, self._origins = [], []
         self.list_networks()
-        for origin in origins:
-            self.offer(origin)
+        with quiet(self):
+            for origin in origins:
+                self.offer(origin)
+        self.changed.emit(self.origin())

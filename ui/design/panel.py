@@ -24,10 +24,12 @@ from ..common.map_view import MappedNetwork, MapView
 from ..common.panel import Panel
 from ..common.saving import ask_where
 from ..common.session import Session
-from ..common.widgets import RunBox, Text, button, column, holder, row, tool_button
+from ..common.widgets import RunBox, Text, button, column, holder, quiet, row, tool_button
 from . import work as design_work
 from .form import DesignForm
 from .results import DesignResults
+
+_EXAMPLE = str(RESOURCES / "example.inp")
 
 
 class DesignPanel(Panel):
@@ -63,6 +65,7 @@ class DesignPanel(Panel):
         self.form.run.clicked.connect(self._place)
         self.form.opened.connect(self.show_network)
         self.form.changed.connect(partial(setattr, session, "network"))
+        self.form.chosen.connect(self._choose_network)
         self.current.activated.connect(lambda: self._choose(self.current.run(), session.compared))
         self.compared.activated.connect(lambda: self._choose(session.current, self.compared.run()))
         self.delete.clicked.connect(self._delete)
@@ -78,14 +81,26 @@ class DesignPanel(Panel):
 
     def restore(self) -> None:
         """Fills the form and the lists from the session."""
-        runs = [*self.session.runs, *filter(None, [self.session.current])]
-        origins = [run.recipe.origin for run in runs] or [*filter(None, [self.session.network])]
+        origins = [*(run.recipe.origin for run in self.session.runs), *filter(None, [self.session.origin])]
         self.form.restore(self.session.form, origins)
         self._present()
 
+    def _choose_network(self, origin: Origin | None) -> None:
+        before = self.session.current
+        self.session.choose_network(origin)
+        if self.session.current is not before:
+            self.draw()
+            if origin:
+                self.show_network(origin)
+
+    def example_replaces(self) -> str:
+        """The network, unless it is the example."""
+        origin = self.session.origin
+        return origin.name if origin and origin.inp != _EXAMPLE else ""
+
     def load_example(self) -> None:
         """Chooses the example town as the network."""
-        self.form.open_file(str(RESOURCES / "example.inp"))
+        self.form.open_file(_EXAMPLE)
 
     def caption(self) -> tuple[str, str]:
         """The network and the design's headline."""
@@ -105,6 +120,10 @@ class DesignPanel(Panel):
 
     def _present(self) -> None:
         session, run = self.session, self.session.current
+        if run and not run.recipe.origin.is_same(self.form.origin()):
+            with quiet(self.form):
+                self.form.offer(run.recipe.origin)
+            session.network = self.form.origin()
         self.current.fill(session.runs, run)
         self.compared.fill(session.runs, session.compared, tr("Nothing"))
         self._body.setVisible(run is not None)

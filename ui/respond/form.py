@@ -10,8 +10,8 @@ from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QWidget
 
+from ...core.incident.respond.handed import CREW_DELAY_HOURS
 from ...core.incident.respond.response import TIME_LIMIT_S
-from ...core.incident.respond.suspects import CREW_DELAY_HOURS
 from ...core.incident.respond.terms import MAX_ACTIONS, Crews
 from ...core.runtime.text import tr
 from ...sensor_placement_plugin.layers.layer_data import level

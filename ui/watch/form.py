@@ -8,6 +8,7 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.gui import QgsCollapsibleGroupBoxBasic
+from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFileDialog, QFormLayout, QPushButton, QWidget
 
 from ...core.runtime.errors import InputError
@@ -81,6 +82,8 @@ class SourceBox(QComboBox):
 class WatchForm(QWidget):
     """The inputs of `detectevents`, with the rarer ones folded away."""
 
+    edited = pyqtSignal()
+
     def __init__(self, project: QgsProject) -> None:
         super().__init__()
         self._project = project
@@ -108,6 +111,10 @@ class WatchForm(QWidget):
         form.addRow(tr("Method"), self.method)
         self.settings.setCollapsed(True)
         self.setLayout(column(row(tr("Logs"), self.logs, self.logs.browse), row(self.run, self.follow), self.settings))
+        for choice in (self.logs, *self.tables.values(), self.method):
+            choice.activated.connect(self.edited)
+        self.rate.valueChanged.connect(self.edited)
+        self.follow.toggled.connect(self.edited)
 
     def references(self) -> list[str]:
         """All that is read."""

@@ -10,6 +10,7 @@ from typing import Callable
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QComboBox, QListWidget
 
+from ...core.incident.from_logs import logged_incident
 from ...core.report.log_plot import period_around, whole_period
 from ...core.report.logs import (
     brief,
@@ -24,7 +25,7 @@ from ...core.report.logs import (
 from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
 from ...core.runtime.text import tr
-from ...core.watch.findings import Event, StationFindings, incident_around
+from ...core.watch.findings import Event, StationFindings
 from ...sensor_placement_plugin import changes
 from ...sensor_placement_plugin.layers import log_layers
 from ...sensor_placement_plugin.layers.layer_data import places
@@ -41,6 +42,10 @@ from .plot import SignalPlot
 LOOK_EVERY_MS = 2000
 _DATABASE_SECONDS = 60  # a database does not tell when another program has written to it
 _LISTED = 500
+_EXAMPLE = {
+    "logs": {"files": [str(RESOURCES / "example-log.csv")]},
+    "stations": {"files": [str(RESOURCES / "example-stations.csv")]},
+}
 
 
 class WatchPanel(Panel):
@@ -52,7 +57,7 @@ class WatchPanel(Panel):
         self.station = shrinkable(QComboBox())
         self.figures, self.news, self.cautions = Text(), Text(bold=True), Text()
         self.trace_button = button(
-            tr("Trace this event"), tr("Open the Alarm tab with this event and those of the 12 hours around it.")
+            tr("Trace this event"), tr("Add this event and those around it to the incident, and open the Alarm tab.")
         )
         self.report_button = button(tr("Open the report"), tr("The events, faults and plots, in your browser."))
         self.save_button = button(tr("Save…"), tr("Save the events, faults and stations as layers, with the report."))
@@ -68,8 +73,7 @@ class WatchPanel(Panel):
         self._lookout.timeout.connect(self.look_for_readings)
         self.follower.failed.connect(self.status.error.say)
         self.form.run.clicked.connect(self.find_events)
-        self.form.logs.activated.connect(self.find_events)
-        self.form.follow.toggled.connect(self.find_events)
+        self.form.edited.connect(self._edited)
         self.station.activated.connect(lambda _: self._show_station())
         self.events.currentRowChanged.connect(self._show_event)
         self.events.itemClicked.connect(self._show_event)
@@ -112,14 +116,25 @@ class WatchPanel(Panel):
         self._lookout.stop()
         super().stop()
 
+    def example_replaces(self) -> str:
+        """The logs, unless they are the example's."""
+        return self.form.logs.currentText() if self.form.logs.references not in ([], _EXAMPLE["logs"]["files"]) else ""
+
     def load_example(self) -> None:
         """Chooses the example town's log, which is read when the tab comes into sight."""
         self.stop()
+        self.form.restore(_EXAMPLE)
+        self.session.store("watch", self.form.state())
         self.restore()
-        files = {"logs": "example-log.csv", "stations": "example-stations.csv"}
-        self.form.restore({role: {"files": [str(RESOURCES / name)]} for role, name in files.items()})
         if self.active:
             self.draw()
+
+    def _edited(self) -> None:
+        """No result stays in sight that other settings gave."""
+        if self.form.logs.references or self.watched:
+            self.find_events()
+        else:
+            self.session.store("watch", self.form.state())
 
     def find_events(self, *_: object) -> None:
         """Reads the logs with the settings in the form, and starts or stops following them."""
@@ -218,8 +233,7 @@ class WatchPanel(Panel):
 
     def _draw_map(self) -> None:
         """On the network of the Design tab, if there is one."""
-        run, watched = self.session.current, self.watched
-        origin = run.recipe.origin if run else self.session.network
+        origin, watched = self.session.origin, self.watched
         if self.active and origin and watched and not self.follower.busy:
             self.session.compute_on_network(self.follower, origin, lambda *_: None, partial(self._mark, watched))
 
@@ -238,21 +252,8 @@ class WatchPanel(Panel):
         return {one.name: one.node_id or self._nearest.get(one.name, one.name) for one in watched.findings.stations}
 
     def _trace(self, *_: object) -> None:
-        if not self.watched or not (event := self._event()):
-            return
-        incident, nodes = incident_around(self.watched.findings, event), self._nodes(self.watched)
-        listed = [
-            {
-                "station": one.name,
-                "node_id": nodes[one.name],
-                "p": one.p,
-                "false_alarms_per_week": one.false_alarms_per_week,
-                "status": "offline" if one.name in incident.offline else "",
-            }
-            for one in self.watched.findings.stations
-        ]
-        alarms = [(nodes[one.station], one.time) for one in incident.alarms]
-        self.session.go_to("alarm", {"alarms": alarms, "now": incident.now, "stations": listed})
+        if self.watched and (event := self._event()):
+            self.session.go_to("alarm", logged_incident(self.watched.findings, event, self._nodes(self.watched)))
 
     def results_work(self) -> Callable[[Progress], Results] | None:
         """The events, faults, stations and signals, and the report with its plots."""

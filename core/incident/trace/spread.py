@@ -1,199 +1,171 @@
-"""Where the water is and will be, after `trace`: a few explanations are drawn, and each is run forwards."""
+"""Where the water is and will be: each explanation is run forwards through its day, and they are summed by weight.
+
+The water is looked at every half hour, from the earliest start to `AHEAD_HOURS` after the present. A *look* is the step
+of the recording at which that is done.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...day.flows import STEP_HOURS
-from ...network.network import Network, States
+from ...network.network import Network
 from ...runtime.progress import Progress
-from ...runtime.text import tr
 from ...runtime.threads import parallel_map
-from ...transport.recording import Cells, Recording
-from ..diagnosis import AHEAD_HOURS, Forecast, even_draws, medians
-from ..evidence import Evidence
-from .arrivals import FLOOR, START_STEPS, Tracer, injected_starts
+from ...transport.injection import source_cells
+from ...transport.recording import Recording
+from ..diagnosis import AHEAD_HOURS, Forecast, medians
+from ..explanations import Explanations
+from .arrivals import FLOOR
 from .likelihood import mismatch
-from .prepared import Prepared, effort_for
+from .prepared import Prepared
 
-_HOUR_STEPS = round(1 / STEP_HOURS)
-_LOOK_STEPS = _HOUR_STEPS // 2  # the water is looked at every half hour
-
-
-class _Seen(NamedTuple):
-    """What a few of the draws show, weighted by their shares."""
-
-    arrivals: tuple[
-        np.ndarray, ...
-    ]  # for each node that a draw reaches: that node, whether by now, the hour, the share
-    nodes: np.ndarray
-    in_sample: np.ndarray  # `nodes` × sources
-    links: np.ndarray
-    in_links: np.ndarray  # hours from now × `links`
+HOUR_STEPS = round(1 / STEP_HOURS)
+_LOOK_STEPS = HOUR_STEPS // 2
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """The `Basis` of `trace`."""
+class _Steps(NamedTuple):
+    """The steps of the whole recording that are asked about."""
 
-    prepared: Prepared
-    evidence: Evidence
-    now_hours: float
-    joint: np.ndarray  # models × `nodes` × `starts`: the posterior, up to a factor
-    nodes: np.ndarray
-    starts: range  # in quarters of an hour from the recordings' first
-    p: dict[str, float]
-
-    @property
-    def node_ids(self) -> Sequence[str]:
-        """The network's nodes."""
-        return self.prepared.network.node_ids
-
-    def forecast(self, delay_hours: float, progress: Progress) -> Forecast:
-        """Looks `AHEAD_HOURS` ahead, or to the end of what was prepared."""
-        network, models = self.prepared.network, self.prepared.models
-        clock = models[0].recording
-        now, sampled = np.clip(clock.step_at(self.now_hours + np.array([0, delay_hours])), 0, clock.steps - 1).tolist()
-        hourly = np.arange(now, min(now + AHEAD_HOURS * _HOUR_STEPS + 1, clock.steps), _HOUR_STEPS)
-        model, node, start, share = self._draws(now)
-        sources, source = np.unique(node, return_inverse=True)
-        posterior = np.bincount(source, share)
-        in_source = (source[:, None] == np.arange(len(sources))) * share[:, None]
-
-        def in_model(number: int) -> list[_Seen]:
-            own = np.flatnonzero(model == number)
-            first = int(start[own].min())
-            looks = np.union1d(np.arange(hourly[-1], first - 1, -_LOOK_STEPS), sampled)
-            recording = models[number].recording.between(first, int(looks[-1]) + 1)
-            moved_m3, seen = _moved_m3(recording, looks - first), []
-            runs = _run(recording, node[own], start[own] - first, looks - first, self.prepared.injection, progress)
-            for columns, reached, wet in runs:
-                draws, (place, draw) = own[columns], np.nonzero(wet.any(axis=0))
-                step = looks[wet.argmax(axis=0)[place, draw]]
-                came = np.maximum(step + 1 - _LOOK_STEPS / 2, start[draws[draw]])  # midway since the look before
-                links, holding = _in_links(network, moved_m3, reached, wet, np.searchsorted(looks, hourly))
-                arrivals = reached[place], step <= now, clock.hours[0] + came * STEP_HOURS, share[draws[draw]]
-                in_sample = wet[np.searchsorted(looks, sampled)] @ in_source[draws]
-                seen.append(_Seen(arrivals, reached, in_sample, links, holding @ share[draws]))
-            return seen
-
-        parts = [part for seen in parallel_map(in_model, np.unique(model).tolist()) for part in seen]
-        positive, links = np.zeros((len(self.node_ids), len(sources))), np.zeros((len(hourly), len(network.link_ids)))
-        for part in parts:
-            positive[part.nodes] += part.in_sample
-            links[:, part.links] += part.in_links
-        some = np.flatnonzero(positive.any(axis=1))
-        wrong = mismatch(self.prepared.still(sampled))[some, None]
-        positive[some] = wrong + (1 - 2 * wrong) * positive[some] / posterior
-        at, already, hours, weight = map(np.concatenate, zip(*(part.arrivals for part in parts)))
-        by_now, eventually = (np.bincount(at, counted, len(positive)) for counted in (weight * already, weight))
-        arrival = medians(at, hours, weight, len(positive))
-        return Forecast(by_now, eventually, arrival, sparse.csr_matrix(positive), posterior, np.minimum(links, 1))
-
-    def _draws(self, now_step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Model, node, first step and share. They are spaced by node first, so that each node gets its due."""
-        effort = effort_for(self.prepared.network)
-        used = np.argsort(-self.joint.sum(axis=(1, 2)), kind="stable")[: effort.drawn_models]
-        by_node = self.joint[used].transpose(1, 0, 2).astype(float) + 1e-300
-        by_node *= (self.joint.sum(axis=(0, 2)) / by_node.sum(axis=(1, 2)))[:, None, None]
-        places, share = even_draws(by_node.ravel(), effort.draws)
-        node, model, start = np.unravel_index(places, by_node.shape)
-        model, node, start = used[model], self.nodes[node], start + self.starts.start
-        return model, node, np.clip(start * START_STEPS - self._late_steps(model, node, start), 0, now_step), share
-
-    def _late_steps(self, model: np.ndarray, node: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """Water that has only just raised an alarm may, within the error, not be there yet in the model. It is."""
-        late = np.zeros(len(node))
-        for number, draw in zip(model.tolist(), range(len(node))):
-            recording, arrivals = self.prepared.models[number].recording, self.prepared.models[number].arrivals
-            pairs = np.flatnonzero(arrivals.node == node[draw])
-            pairs = pairs[[self.prepared.sensors[place] in self.evidence.alarms for place in arrivals.sensor[pairs]]]
-            hours = recording.hours[start[draw] * START_STEPS] + arrivals.travel_hours[pairs, start[draw]] + 0.25
-            late[draw] = (hours - self.now_hours).max(initial=0, where=hours < self.now_hours + 1.5)
-        return np.ceil(late / STEP_HOURS).astype(np.intp)
-
-    def with_flows(self, network: Network) -> Network:
-        """The first model's flows, hour by hour up to now."""
-        recording = self.prepared.models[0].recording
-        steps = np.arange(0, max(int(recording.step_at(self.now_hours)), 0) + 1, _HOUR_STEPS)
-        flow = recording.moved_m3[steps] / np.float32(STEP_HOURS * 3600)
-        demand = np.zeros((len(steps), len(network.node_ids)), np.float32)
-        return replace(network, states=States(recording.hours[steps], np.ones(len(steps)), flow, demand, True))
-
-    def assumptions(self) -> list[tuple[str, str]]:
-        """The flows, the injection and p."""
-        prepared, low, high = self.prepared, min(self.p.values(), default=0), max(self.p.values(), default=0)
-        flows = tr("those stored in the layers") if prepared.stored_flows else tr("the model's")
-        if len(prepared.models) > 1:
-            flows = tr(
-                "{count} models, demands off by {error:g} %",
-                count=len(prepared.models),
-                error=100 * prepared.demand_error,
-            )
-        hours = prepared.injection.length_hours
-        return [
-            (tr("Flows"), flows),
-            (tr("Injection"), tr("goes on") if hours is None else f"{hours:g} h"),
-            (tr("Detection threshold"), f"{prepared.injection.threshold:g}"),
-            *([("p", f"{low:.2g}" if low == high else f"{low:.2g} – {high:.2g}")] if self.p else []),
-        ]
+    now: int
+    sampled: int  # in which the next samples would be taken
+    hourly: np.ndarray  # the present, and each hour after it
 
 
-def _run(
-    recording: Recording,
-    node: np.ndarray,
-    start: np.ndarray,
-    looks: np.ndarray,
-    injection: Tracer,
-    progress: Progress,
-) -> Iterator[tuple[range, np.ndarray, np.ndarray]]:
-    """For some injections at a time: the nodes that they reach, and looks × nodes × injections where the water is
-    above the threshold. `start` and `looks` are steps."""
-    since = np.arange(recording.steps) - start[:, None]
-    running = (since >= 0) & (since < (injected_starts(injection) or math.inf) * START_STEPS)
-    column, step = np.nonzero(running & (recording.outflow_m3[:, node].T > 0))
-    added = Cells(column, step, node[column], np.ones(len(column)))
-    look_of = np.full(recording.steps, -1)
-    look_of[looks] = np.arange(len(looks))
-    for block in recording.forward(added, len(node), injection.threshold * FLOOR, progress=progress.quiet()):
-        cells = np.flatnonzero((look_of[block.step] >= 0) & (block.node >= 0))
-        reached, place = np.unique(block.node[cells], return_inverse=True)
-        wet = np.zeros((len(looks), len(reached), len(block.columns)), dtype=bool)
-        wet[look_of[block.step[cells]], place] = block.values[cells, : len(block.columns)] > injection.threshold
-        yield block.columns, reached, wet
+class _Plume(NamedTuple):
+    """What a few explanations of one day do."""
+
+    explanations: np.ndarray  # their places among all
+    nodes: np.ndarray  # that any of them reaches
+    arrival_step: np.ndarray  # nodes × explanations: the first look at which the water is contaminated; else -1
+    in_sample: np.ndarray  # nodes × explanations: whether a sample would be positive
+    links: np.ndarray  # at those nodes
+    in_links: np.ndarray  # hours from now × links: the weight of the explanations by which they are contaminated
 
 
-def _moved_m3(recording: Recording, looks: np.ndarray) -> np.ndarray:
+def forecast(
+    prepared: Prepared, explanations: Explanations, now_hours: float, delay_hours: float, progress: Progress
+) -> Forecast:
+    """Looks `AHEAD_HOURS` ahead, or to the end of what was prepared. Samples are taken `delay_hours` from now."""
+    network, recording = prepared.network, prepared.models[0].recording
+    now, sampled = np.clip(recording.step_at(now_hours + np.array([0, delay_hours])), 0, recording.steps - 1).tolist()
+    steps = _Steps(now, sampled, np.arange(now, min(now + AHEAD_HOURS * HOUR_STEPS + 1, recording.steps), HOUR_STEPS))
+    by_day = parallel_map(
+        lambda day: list(_plumes(prepared, explanations, day, steps, progress)), np.unique(explanations.day).tolist()
+    )
+    plumes = [plume for own in by_day for plume in own]
+    in_links = np.zeros((len(steps.hourly), len(network.link_ids)))
+    for plume in plumes:
+        in_links[:, plume.links] += plume.in_links
+    return Forecast(
+        *_arrivals(plumes, explanations, recording, now),
+        *_sample_results(plumes, explanations, mismatch(prepared.still(sampled))),
+        np.minimum(in_links, 1),
+    )
+
+
+def _plumes(
+    prepared: Prepared, explanations: Explanations, day: int, steps: _Steps, progress: Progress
+) -> Iterator[_Plume]:
+    """The explanations of one `day`, a block at a time."""
+    network, whole, own = prepared.network, prepared.models[day].recording, np.flatnonzero(explanations.day == day)
+    injections = explanations.injections.take(own)
+    first = int(np.clip(whole.step_at(injections.start_hours.min()), 0, steps.now))
+    looks = np.union1d(np.arange(steps.hourly[-1], first - 1, -_LOOK_STEPS), steps.sampled)
+    recording = whole.between(first, int(looks[-1]) + 1)
+    look_of_step = np.full(recording.steps, -1)
+    look_of_step[looks - first] = np.arange(len(looks))
+    passed_m3 = _passed_m3(recording, looks - first)
+    added, _ = source_cells(recording, network, injections, recording.steps * STEP_HOURS)
+    for block in recording.forward(added, len(own), explanations.threshold * FLOOR, progress=progress.quiet()):
+        cells = np.flatnonzero((look_of_step[block.step] >= 0) & (block.node >= 0))
+        nodes, place = np.unique(block.node[cells], return_inverse=True)
+        contaminated = np.zeros((len(looks), len(nodes), len(block.columns)), dtype=bool)
+        above = block.values[cells, : len(block.columns)] > explanations.threshold
+        contaminated[look_of_step[block.step[cells]], place] = above
+        links, holding = _in_links(network, passed_m3, nodes, contaminated, np.searchsorted(looks, steps.hourly))
+        yield _Plume(
+            own[block.columns],
+            nodes,
+            np.where(contaminated.any(axis=0), looks[contaminated.argmax(axis=0)], -1),
+            contaminated[np.searchsorted(looks, steps.sampled)],
+            links,
+            holding @ explanations.weight[own[block.columns]],
+        )
+
+
+def _arrivals(
+    plumes: list[_Plume], explanations: Explanations, recording: Recording, now_step: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By node: the chance of having been reached by now, that of being reached at all, and the median hour of that."""
+    parts = []
+    for plume in plumes:
+        row, column = np.nonzero(plume.arrival_step >= 0)
+        parts.append((plume.nodes[row], plume.explanations[column], plume.arrival_step[row, column]))
+    node, explanation, step = map(np.concatenate, zip(*parts))
+    weight, nodes = explanations.weight[explanation], len(recording.entry)
+    midway_hours = recording.hours[step + 1] - _LOOK_STEPS / 2 * STEP_HOURS  # since the look before
+    hours = np.maximum(midway_hours, explanations.injections.start_hours[explanation])
+    by_now = np.bincount(node[step <= now_step], weight[step <= now_step], nodes)
+    return by_now, np.bincount(node, weight, nodes), medians(node, hours, weight, nodes)
+
+
+def _sample_results(
+    plumes: list[_Plume], explanations: Explanations, wrong: np.ndarray
+) -> tuple[sparse.csr_matrix, np.ndarray]:
+    """Nodes × sources, the chance of a positive sample; and the sources' probabilities. `wrong` is by node."""
+    _, source = np.unique(explanations.injections.node, return_inverse=True)
+    posterior = np.bincount(source, explanations.weight)
+    share_of_source = (source[:, None] == np.arange(len(posterior))) * explanations.weight[:, None] / posterior
+    positive = np.zeros((len(wrong), len(posterior)))
+    for plume in plumes:
+        positive[plume.nodes] += plume.in_sample @ share_of_source[plume.explanations]
+    reached = np.flatnonzero(positive.any(axis=1))
+    positive[reached] = wrong[reached, None] + (1 - 2 * wrong[reached, None]) * positive[reached]
+    return sparse.csr_matrix(positive), posterior
+
+
+def _passed_m3(recording: Recording, looks: np.ndarray) -> np.ndarray:
     """Looks × links: the net volume that has passed since the first look."""
-    moved = np.zeros((len(looks), recording.moved_m3.shape[1]), np.float32)
+    passed = np.zeros((len(looks), recording.moved_m3.shape[1]), np.float32)
     for look, (before, after) in enumerate(zip(looks + 1, looks[1:] + 1), 1):
-        moved[look] = moved[look - 1] + recording.moved_m3[before:after].sum(axis=0)
-    return moved
+        passed[look] = passed[look - 1] + recording.moved_m3[before:after].sum(axis=0)
+    return passed
 
 
 def _in_links(
-    network: Network, moved_m3: np.ndarray, reached: np.ndarray, wet: np.ndarray, asked: np.ndarray
+    network: Network, passed_m3: np.ndarray, nodes: np.ndarray, contaminated: np.ndarray, asked: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The links at the `reached` nodes, and `asked` looks × those links × injections whether they hold contaminated
-    water: that is, whether less than a link's volume has followed the last such water into it, from either end."""
+    """The links at the `nodes`, and `asked` looks × those links × explanations whether they hold contaminated water.
+
+    `contaminated` is looks × `nodes` × explanations. A link holds such water until its whole volume has followed the
+    last of it in, from either end.
+    """
     place = np.full(len(network.node_ids), -1)
-    place[reached] = np.arange(len(reached))
+    place[nodes] = np.arange(len(nodes))
     links = np.flatnonzero((place[network.link_start] >= 0) | (place[network.link_end] >= 0))
-    wet = np.pad(wet, ((0, 0), (0, 1), (0, 0)))  # so that place -1 is a clean node
-    volume, holding = network.volume_m3[links, None], np.zeros((len(asked), len(links), wet.shape[2]), dtype=bool)
-    for end, sign in ((network.link_start, 1), (network.link_end, -1)):
-        inward = sign * moved_m3[:, links]
-        entering = wet[:, place[end[links]]] & (np.diff(inward, axis=0, prepend=inward[:1]) > 0)[:, :, None]
-        last = np.full(holding.shape[1:], -np.inf, np.float32)  # of `inward`, when such water last entered
-        for number, (before, look) in enumerate(zip([0, *(asked + 1)], asked)):
-            since = np.where(entering[before : look + 1], inward[before : look + 1, :, None], -np.inf).max(axis=0)
-            last = np.where(np.isfinite(since), since, last)
-            behind = inward[look, :, None] - last
-            holding[number] |= (behind <= volume) & ((behind >= 0) | wet[look, place[end[links]]])
+    contaminated = np.pad(contaminated, ((0, 0), (0, 1), (0, 0)))  # so that place -1 is a clean node
+    holding = np.zeros((len(asked), len(links), contaminated.shape[2]), dtype=bool)
+    for end, direction in ((network.link_start, 1), (network.link_end, -1)):
+        at_end = contaminated[:, place[end[links]]]
+        holding |= _entered_at_one_end(direction * passed_m3[:, links], network.volume_m3[links], at_end, asked)
     return links, holding
+
+
+def _entered_at_one_end(
+    inward_m3: np.ndarray, volume_m3: np.ndarray, at_end: np.ndarray, asked: np.ndarray
+) -> np.ndarray:
+    """As `_in_links`, for the water that entered at one end. `inward_m3` is `passed_m3` as seen from that end."""
+    entering = at_end & (np.diff(inward_m3, axis=0, prepend=inward_m3[:1]) > 0)[:, :, None]
+    last_entry_m3 = np.full(at_end.shape[1:], -np.inf, np.float32)  # `inward_m3` when such water last entered
+    holding = []
+    for first, look in zip([0, *(asked + 1)], asked):
+        since = np.where(entering[first : look + 1], inward_m3[first : look + 1, :, None], -np.inf).max(axis=0)
+        last_entry_m3 = np.where(np.isfinite(since), since, last_entry_m3)
+        behind_m3 = inward_m3[look, :, None] - last_entry_m3
+        holding.append((behind_m3 <= volume_m3[:, None]) & ((behind_m3 >= 0) | at_end[look]))
+    return np.array(holding)

@@ -16,15 +16,15 @@ from ...runtime.text import percent, some, tr
 from ...runtime.threads import parallel_map
 from ..diagnosis import Diagnosis, even_draws, ranked, spread_of
 from ..evidence import Evidence
-from . import likelihood as chances
+from . import likelihood
 from .arrivals import START_HOURS, START_STEPS, sample_results
 from .likelihood import Chance
+from .posterior import Posterior
 from .prepared import Prepared, PreparedDay
-from .spread import Posterior
 
 ById = Union[float, Mapping[str, float]]
 _SAME_LIKELIHOOD = 0.05
-_USUAL_P = 0.95
+USUAL_P = 0.95
 _JUDGED_DRAWS, _POOR_FIT = 500, 0.75
 
 
@@ -59,7 +59,7 @@ def trace(
     prepared: Prepared,
     evidence: Evidence,
     *,
-    detection_probability: ById = _USUAL_P,
+    detection_probability: ById = USUAL_P,
     false_alarms_per_week: Mapping[str, float] | None = None,
     sources: Mapping[str, float] | None = None,
     progress: Progress = SILENT,
@@ -100,7 +100,7 @@ def trace(
                 ids=some(evidence.positive_ids),
             )
         )
-    joint = _likelihood(readings, nodes, start_hours, progress) * prior[nodes, None].astype(np.float32)
+    joint = _joint_likelihood(readings, nodes, start_hours, progress) * prior[nodes, None].astype(np.float32)
     by_start = joint.sum(axis=0, dtype=float)  # nodes × starts
     posterior, start = np.zeros(len(prior)), np.full(len(prior), np.nan)
     posterior[nodes] = by_start.sum(axis=1) / by_start.sum()
@@ -146,7 +146,7 @@ def _present(prepared: Prepared, evidence: Evidence) -> float:
 
 
 def _p(given: ById, name: str) -> float:
-    p = given.get(name, _USUAL_P) if isinstance(given, Mapping) else given
+    p = given.get(name, USUAL_P) if isinstance(given, Mapping) else given
     if not 0 <= p <= 1:
         raise InputError(tr("The p of sensor {id} is {p:g}. It must be from 0 to 1.", id=name, p=p))
     return p
@@ -157,14 +157,19 @@ def _false_per_hour(evidence: Evidence, per_week: Mapping[str, float], name: str
         raise InputError(
             tr("Sensor {id} has {rate:g} false alarms a week. Give from 0 to 10,000.", id=name, rate=per_week[name])
         )
-    return per_week[name] / 168 if name in per_week else -math.log1p(-evidence.false_alarm) / horizon_hours
+    return per_week[name] / 168 if name in per_week else false_per_hour(evidence.false_alarm, horizon_hours)
+
+
+def false_per_hour(false_alarm: float, horizon_hours: float) -> float:
+    """The rate of false alarms at which this is the chance of one within the horizon."""
+    return -math.log1p(-false_alarm) / horizon_hours
 
 
 def _sensors(
     prepared: Prepared, evidence: Evidence, now: float, starts: range, p: dict[str, float], rates: dict[str, float]
 ) -> Iterator[Reading]:
-    error = chances.SEVERAL_MODELS if len(prepared.models) > 1 else chances.ONE_MODEL
-    error = chances.STORED_FLOWS if prepared.stored_flows else error
+    error = likelihood.SEVERAL_MODELS if len(prepared.models) > 1 else likelihood.ONE_MODEL
+    error = likelihood.STORED_FLOWS if prepared.stored_flows else error
     for place, name in enumerate(prepared.sensors):
         if name not in evidence.sensors or name in evidence.offline:
             continue
@@ -179,7 +184,14 @@ def _sensors(
             [model.arrivals.node[rows] for model, rows in zip(prepared.models, pairs)],
             [m.arrivals.travel_hours[rows, starts.start : starts.stop] for m, rows in zip(prepared.models, pairs)],
             np.inf,
-            partial(chances.sensor_chance, alarms, own_p, rates[name], now, error),
+            partial(
+                likelihood.sensor_chance,
+                alarms,
+                own_p,
+                rates[name],
+                min(now, evidence.silent_until.get(name, now)),
+                error,
+            ),
         )
 
 
@@ -213,11 +225,13 @@ def _samples(
             [upstream for upstream, _ in found],
             [np.pad(wet, ((0, 0), (0, len(starts))))[:, : len(starts)] for _, wet in found],
             False,
-            partial(chances.sample_chance, positive, chances.mismatch(prepared.still(key[1]))[key[0]]),
+            partial(likelihood.sample_chance, positive, likelihood.mismatch(prepared.still(key[1]))[key[0]]),
         )
 
 
-def _likelihood(readings: list[Reading], nodes: np.ndarray, start_hours: np.ndarray, progress: Progress) -> np.ndarray:
+def _joint_likelihood(
+    readings: list[Reading], nodes: np.ndarray, start_hours: np.ndarray, progress: Progress
+) -> np.ndarray:
     """Models × nodes × starts, up to a factor. The case that every positive reading is false is taken out."""
     log = np.zeros((len(readings[0].nodes), len(nodes), len(start_hours)), np.float32)
     some_true = np.empty_like(log)
@@ -270,6 +284,18 @@ def _misfit(readings: list[Reading], joint: np.ndarray, nodes: np.ndarray, start
     return [f"{warning} {runner_up}" + tr("Check the reading and its time, and for valves that the model lacks.")]
 
 
+def _travel_hours(prepared: Prepared, sensor: str) -> np.ndarray:
+    """The nodes upstream × starts, in the model as it is given."""
+    arrivals = prepared.models[0].arrivals
+    return arrivals.travel_hours[arrivals.sensor == prepared.sensors.index(sensor)]
+
+
+def longest_travel_hours(prepared: Prepared, sensor: str) -> float:
+    """The longest that water from any node takes to the sensor, within the horizon."""
+    hours = _travel_hours(prepared, sensor)
+    return float(hours.max(initial=0, where=np.isfinite(hours)))
+
+
 def _cautions(
     prepared: Prepared, evidence: Evidence, rates: dict[str, float], by_start: np.ndarray, start_hours: np.ndarray
 ) -> Iterator[str]:
@@ -286,6 +312,14 @@ def _cautions(
             "The injection may have begun before the model's hour 0 ({chance} at that hour), where no source was "
             "sought. Give the times with their dates.",
             chance=percent(at_the_edge),
+        )
+    elif start_hours[0] == 0 and any(
+        hours is not None and _travel_hours(prepared, sensor).min(axis=1).max(initial=0) > hours
+        for sensor, hours in evidence.alarm_hours.items()
+    ):
+        yield tr(
+            "Water from some nodes takes so long that it would have had to enter before the model's hour 0, so they "
+            "are not among the suspects. Give the times with their dates, and no later start of the model."
         )
     if prepared.stored_flows:
         yield " ".join(
