@@ -44,7 +44,7 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     return statistics.median(seconds), result
 
 
-def side_by_side(one: Callable[[], Any], other: Callable[[], Any], repeats: int = 5) -> tuple[Any, Any]:
+def in_turns(one: Callable[[], Any], other: Callable[[], Any], repeats: int = 5) -> tuple[Any, Any]:
     """The median run of each, in turns, so that a busy machine slows both alike. A result starts with its time."""
     ones, others = zip(*((one(), other()) for _ in range(repeats)))
     return sorted(ones, key=itemgetter(0))[repeats // 2], sorted(others, key=itemgetter(0))[repeats // 2]

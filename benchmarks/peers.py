@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..core import Problem, Scenarios, Weights, build_table, place, read_network, write_chama
-from .common import ROOT, Figure, afresh, network, side_by_side, timed, wntr_network
+from .common import ROOT, Figure, afresh, in_turns, network, timed, wntr_network
 
 VENV = ROOT / ".build" / "peers"
 PACKAGES = ("wntr==1.5.0", "chama==0.3.0", "highspy", "pandas<3", "six")
@@ -31,7 +31,7 @@ def same_table(name: str, path: Path, scenarios: Scenarios, folder: str) -> Figu
     table = build_table(read_network(path), scenarios)
     files = [Path(folder) / f"{stem}.csv" for stem in ("impacts", "scenarios", "sensors")]
     write_chama(table, *files)
-    (theirs, their_hours), (ours, placement) = side_by_side(
+    (theirs, their_hours), (ours, placement) = in_turns(
         lambda: peers(folder, *files),
         lambda: timed(lambda: place(Problem(table, Weights(0, 0, 1, 0), 1), 5, "exact")),
         3,
@@ -47,7 +47,7 @@ def same_table(name: str, path: Path, scenarios: Scenarios, folder: str) -> Figu
 def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         terms = {"HYDRAULICS": 2, "SOURCE_SET": 2, "START_HOURS": "0", "P": 1, "W_DETECTION": 0, "W_IMPACT": 0}
-        (theirs, _), (ours, found) = side_by_side(
+        (theirs, _), (ours, found) = in_turns(
             lambda: peers(folder, network("net3")), lambda: timed(lambda: afresh("exact", INP=network("net3"), **terms))
         )
         measured = f"{ours:.2f} s; WNTR and Chama {theirs:.2f} s; {theirs / ours:.1f} times"

@@ -150,6 +150,7 @@ def test_no_evidence_is_lost_to_a_stray_quote(parameter, write):
         for name, one in (("clean.csv", text), ("stray.csv", text.replace("first", '"first')))
     )
     assert by_id(stray["OUTPUT"], "posterior") == by_id(clean["OUTPUT"], "posterior")
+    assert "'stray.csv', row 2" in stray["log"].text
 
 
 def test_an_alarm_that_cannot_be_read_never_becomes_silence(write):

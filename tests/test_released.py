@@ -85,7 +85,7 @@ def test_a_projects_state_still_opens(release, project):
     desk.open_tab("design")
     shown = desk.sensors, desk.total, len(desk.session.current.placement.front)
     desk.open_tab("alarm")
-    marks, verdict = [mark[:3] for mark in desk.alarm.incident.marks], desk.alarm.answer.verdict.text()
+    marks, verdict = [mark[:3] for mark in desk.alarm.incident.entries], desk.alarm.answer.verdict.text()
     desk.unload()
     assert shown == (("A", "B"), "0.9871", 1)
     assert marks == [("A", "alarm", "3")] and "around R" in verdict

@@ -4,15 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
 
 import numpy as np
 
 from .calibration import Calibration
 from .log import Heading, StationLog
-from .windows import HOUR, LONGEST_PAUSE
-
-_INCIDENT = 12 * HOUR
 
 
 @dataclass(frozen=True)
@@ -76,26 +72,3 @@ class Findings:
 def clock_seconds(moment: datetime) -> float:
     """A time as `StationLog.wall_s` has it."""
     return float(np.datetime64(moment.replace(tzinfo=None), "ms").astype(float)) / 1000
-
-
-class EventGroup(NamedTuple):
-    """The evidence around one event."""
-
-    alarms: list[Event]  # each station's first
-    now: datetime
-    offline: set[str]  # the stations whose silence then tells nothing
-
-
-def incident_around(findings: Findings, event: Event) -> EventGroup:
-    """The events within 12 hours of this one, as they were known 12 hours after it or at the end of the logs."""
-    start = clock_seconds(event.time)
-    near = [one for one in findings.events if abs(clock_seconds(one.time) - start) <= _INCIDENT]
-    alarms = {one.station: one for one in reversed(near)}
-    last_read = {}
-    for station in findings.stations:
-        log = station.log
-        rows = np.flatnonzero((log.wall_s <= start + _INCIDENT) & np.isfinite(log.values).any(axis=1))
-        last_read[station.name] = log.moment(rows[-1]) if len(rows) else datetime(1970, 1, 1)
-    now = max(last_read.values(), key=clock_seconds)
-    silent = {name for name, last in last_read.items() if clock_seconds(now) - clock_seconds(last) > LONGEST_PAUSE}
-    return EventGroup([one for one in near if alarms[one.station] is one], now, silent - set(alarms))

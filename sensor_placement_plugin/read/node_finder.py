@@ -79,7 +79,9 @@ class NodeFinder:
         A polygon with a node's id, such as a buffer, stands for that node, and with `areas` for those in it too.
         """
         headings = self._id_field, *ID_FIELDS, *LOOSE_ID_FIELDS
-        sheet, geometries = features.read(progress, features.transform_to(self._crs, self._context), headings)
+        sheet, geometries = features.read(
+            progress, features.transform_to(self._crs, self._context), headings, warn=self._warn
+        )
         if not geometries:
             sheet = self._table(sheet, headings)
             geometries = [QgsGeometry()] * len(sheet.rows)
