@@ -10,6 +10,7 @@ from helpers import EPANET_22, EXAMPLE, FORK, NET3, refusal, run, shared
 
 from sensor_placement.core import InputError, read_network
 from sensor_placement.core.epanet import library, project
+from sensor_placement.core.epanet.codes import Count
 from sensor_placement.core.epanet.inp_file import Aliases
 from sensor_placement.core.network.units import FLOW_UNITS
 
@@ -51,7 +52,7 @@ def own_flows(engine, path):
     engine.EN_createproject(ctypes.byref(handle))
     assert engine.EN_open(handle, str(path).encode(), b"/dev/null", b"") == 0
     assert max(engine.EN_openH(handle), engine.EN_initH(handle, 0), engine.EN_runH(handle, ctypes.byref(time))) < 100
-    engine.EN_getcount(handle, project.LINK_COUNT, ctypes.byref(count))
+    engine.EN_getcount(handle, Count.LINKS, ctypes.byref(count))
     engine.EN_getflowunits(handle, ctypes.byref(unit))
     flows = [engine.EN_getlinkvalue(handle, i + 1, 8, ctypes.byref(flow)) or flow.value for i in range(count.value)]
     engine.EN_closeH(handle)

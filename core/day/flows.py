@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Callable, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..epanet.runs import ModelRun, has_timed_actions, run_model
+from ..epanet.runs import FOR_TRANSPORT, ModelRun, has_timed_actions, run_model
+from ..epanet.solver import Tolerance, UnsolvedError
 from ..network.network import Mixing, Network, NodeKind, States, Tanks
+from ..network.operations import Operation
 from ..runtime import limits
-from ..runtime.errors import InputError
 from ..runtime.progress import SILENT, Progress
 from ..runtime.text import tr
 
@@ -31,15 +34,18 @@ class Flows(NamedTuple):
 
 
 def model_flows(
-    network: Network, hours: float, demand_error: float = 0.0, seed: int = 0, progress: Progress = SILENT
+    network: Network, hours: float, demand_error: float = 0.0, seed: int = 0, progress: Progress = SILENT, *, operations: Sequence[Operation] = (), tolerance: Tolerance = FOR_TRANSPORT
 ) -> Flows:
     """EPANET's flows from hour 0 to `hours`, at the model's own steps, also past its duration. Needs `network.model`.
 
     With a `demand_error` such as 0.2, each junction's demands are off by a lognormal factor with that relative spread
-    and a mean of 1, drawn from `seed`.
+    and a mean of 1, drawn from `seed`. Under `operations`, those who are cut off draw nothing, and what hydrants draw is
+    in the states' `lost_m3s`. The network's `model` stays as it was, so give the operations again for another run.
     """
     limits.check_recording(hours / STEP_HOURS, 1)
-    network, tanks, duration = _run(network, step_count(hours) * STEP_HOURS, demand_error, seed, progress)
+    whole_hours = step_count(hours) * STEP_HOURS
+    run = partial(run_model, network, whole_hours, progress=progress, operations=operations, tolerance=tolerance)
+    network, tanks, duration = _disturbed(run, len(network.node_ids), demand_error, seed)
     warnings = network.run_warnings
     if hours > duration + 1e-9 and has_timed_actions(network.model or ""):
         warnings += (
@@ -53,16 +59,16 @@ def model_flows(
     return Flows(replace(network, run_warnings=warnings), tanks)
 
 
-def _run(network: Network, hours: float, demand_error: float, seed: int, progress: Progress) -> ModelRun:
+def _disturbed(run: Callable[[np.ndarray | None], ModelRun], nodes: int, demand_error: float, seed: int) -> ModelRun:
     """Demands for which the engine finds no solution are drawn again, since the user's own model is not at fault."""
     if not demand_error:
-        return run_model(network, hours, None, progress)
+        return run(None)
     spread = math.sqrt(math.log1p(demand_error**2))
-    *draws, last = np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, (_DRAWS, len(network.node_ids)))
+    *draws, last = np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, (_DRAWS, nodes))
     for factors in draws:
-        with suppress(InputError):
-            return run_model(network, hours, factors, progress)
-    return run_model(network, hours, last, progress)
+        with suppress(UnsolvedError):
+            return run(factors)
+    return run(last)
 
 
 def stored_flows(network: Network, hours: float) -> Flows:
@@ -79,7 +85,8 @@ def stored_flows(network: Network, hours: float) -> Flows:
     repeats = math.floor(hours / lengths.sum()) + 1
     limits.check_states(repeats * len(kept), len(network.node_ids) + len(network.link_ids))
     kept, lengths = np.tile(kept, repeats), np.tile(lengths, repeats)
-    states = States(lengths.cumsum() - lengths, lengths, stored.flow_m3s[kept], stored.demand_m3s[kept], stored.varies)
+    starts, lost = lengths.cumsum() - lengths, None if stored.lost_m3s is None else stored.lost_m3s[kept]
+    states = States(starts, lengths, stored.flow_m3s[kept], stored.demand_m3s[kept], stored.varies, lost)
     nodes = np.flatnonzero(network.node_kinds == NodeKind.TANK)
     into = (network.link_end == nodes[:, None]).astype(float) - (network.link_start == nodes[:, None])
     filling = (sparse.csr_matrix(into) @ states.flow_m3s.T) * lengths * 3600  # tanks × states

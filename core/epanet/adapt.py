@@ -1,18 +1,21 @@
 """Rewrites a model's text on its way into the engine, so that EPANET 2.2 and 2.3 both compute what it means.
 
-A tidied model means what 2.2 takes it to mean, unless it is marked as one of 2.3 (see `version_23`). Nothing that is
-written here is stored or shown. Names that are made up start with "~", which `Aliases` hides in the user's own.
+A tidied model means what 2.2 takes it to mean, unless it is marked as one of 2.3 (see `version_23`). Only `portable`
+text is stored or shown. Names that are made up start with "~", which `Aliases` hides in the user's own.
 """
 
 from __future__ import annotations
 
 import math
 import re
+from typing import Union
 
 from ..runtime.errors import InputError
 from ..runtime.text import tr
 from . import fallback, pressure, version_23
 from .inp_file import InpFile, Line, to_number
+
+Blocks = list[tuple[str, Union[str, list[Line]]]]  # each section's heading, and its text or its words
 
 # Only these are split into words. The others can be long.
 _READ = ("RESERVOIRS", "TANKS", "PUMPS", "VALVES", "EMITTERS", "LEAKAGE", "CURVES", "OPTIONS")
@@ -25,8 +28,27 @@ _NO_ROUGHNESS = re.compile(r"(\n(?:\S+ ){5})[-+]?[0.]+(?!\S)")
 
 def adapted(text: str, engine_is_23: bool, power_factor: float) -> str:
     """`text` is that of `Aliases`. The engine runs a pump of 1 kW at `power_factor` kW."""
-    inp = InpFile("", text)
-    blocks: list[tuple[str, str | list[Line]]] = []
+    inp, blocks = _split(text)
+    as_23 = inp.option("BACKF") is not None
+    options, curves = _keep_pressures(inp, as_23, engine_is_23), []
+    if engine_is_23:
+        curves = _mend_for_23(inp)
+        _scale_power(inp, 1 / power_factor if pressure.is_metric(inp) else 1)
+    else:
+        _drop_words_of_23(inp)
+    return "\n".join([*_joined(blocks), "[CURVES]", *curves, "[OPTIONS]", *options, ""])
+
+
+def portable(text: str) -> str:
+    """A model for a file, without the old forms that 2.2 takes and 2.3 refuses. Its ids must be plain words."""
+    inp, blocks = _split(text)
+    curves = _mend_for_23(inp)
+    return "\n".join([*_joined(blocks), *(["[CURVES]", *curves] if curves else []), ""])
+
+
+def _split(text: str) -> tuple[InpFile, Blocks]:
+    """Both results share their lines, so a change to the first shows in the second."""
+    inp, blocks = InpFile("", text), Blocks()
     for block in f"\n{text}".split("\n[")[1:]:
         heading, _, body = block.partition("]")
         if heading in _READ:
@@ -35,15 +57,18 @@ def adapted(text: str, engine_is_23: bool, power_factor: float) -> str:
             blocks.append((heading, lines))
         else:
             blocks.append((heading, body))
-    as_23 = inp.option("BACKF") is not None
-    options, curves = _keep_pressures(inp, as_23, engine_is_23), []
-    if engine_is_23:
-        curves = _name_pump_values(inp)
-        _scale_power(inp, 1 / power_factor if pressure.is_metric(inp) else 1)
-        _separate_points(inp)
-        _drop_unused_curves(inp)
-    else:
-        _drop_words_of_23(inp)
+    return inp, blocks
+
+
+def _mend_for_23(inp: InpFile) -> list[str]:
+    """Returns the lines of further curves."""
+    curves = _name_pump_values(inp)
+    _separate_points(inp)
+    _drop_unused_curves(inp)
+    return curves
+
+
+def _joined(blocks: Blocks) -> list[str]:
     parts = []
     for heading, content in blocks:
         if isinstance(content, list):
@@ -56,7 +81,7 @@ def adapted(text: str, engine_is_23: bool, power_factor: float) -> str:
             content = _MULTIPLIER.sub("", content)
         if content:
             parts.append(f"[{heading}]{content}")
-    return "\n".join([*parts, "[CURVES]", *curves, "[OPTIONS]", *options, ""])
+    return parts
 
 
 def _keep_pressures(inp: InpFile, as_23: bool, engine_is_23: bool) -> list[str]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from ..network.supply import supplied
 from .inp_file import LINK_SECTIONS, NODE_SECTIONS, InpFile, unquoted
 
 
@@ -23,6 +23,5 @@ class LinkGraph:
 
     def unfed(self) -> list[str]:
         """The ids of the junctions that no chain of links, open or closed, joins to a reservoir or a tank."""
-        _, part = connected_components(self.matrix, directed=False)
-        nodes = np.flatnonzero(~np.isin(part, part[len(self._junctions) :]))
+        nodes = np.flatnonzero(~supplied(np.arange(self.matrix.shape[0]) >= len(self._junctions), self.ends))
         return [unquoted(self._junctions[node][1][0]) for node in nodes]

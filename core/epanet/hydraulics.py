@@ -6,7 +6,6 @@ import ctypes
 import gc
 import math
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,22 +14,25 @@ from typing import Any
 
 import numpy as np
 
-from ..network.network import LinkKind, Network, States
-from ..network.units import FlowUnit
+from ..network.network import LinkKind, Network
 from ..runtime import limits
 from ..runtime.errors import InputError
 from ..runtime.files import FALLBACK_ENCODING, read_text
 from ..runtime.progress import SILENT, Progress
 from ..runtime.text import some, tr
 from . import fallback, library, messages, ordering
-from . import project as en
+from .codes import Count, LinkType, LinkValue, Time
 from .coordinates import with_map
 from .graph import LinkGraph
 from .inp_file import Aliases, parse
-from .solver import solve
+from .project import EngineError, Project, opened
+from .results import read_results
+from .runs import can_change
+from .scratch import scratch_folder
+from .solver import ChatterError, Steps, Tolerance, solve
 from .tidy import tidy
 
-HYDRAULICS_HEADER_BYTES = 32
+_FOR_READING = Tolerance(unsettled_s=0, chatter_s=5)  # any of these states may be held for good, so each must be right
 
 
 def read_network(
@@ -60,7 +62,7 @@ def _wntr_text(model: Any) -> str:
         raise InputError(tr("{model!r} is neither the path of an .inp file nor a WNTR model.", model=model))
     from wntr.epanet.io import InpFile
 
-    with tempfile.TemporaryDirectory(prefix="sensor-placement-") as folder:
+    with scratch_folder() as folder:
         path = os.path.join(folder, "model.inp")
         InpFile().write(path, model, units=model.options.hydraulic.inpfile_units)
         return read_text(path)[0]
@@ -95,18 +97,20 @@ def simulate(text: str, name: str, until_hours: float | None = None, progress: P
         progress.check()
         solved = ordering.by_neighbourhood(inp, model, graph)
     aliases = Aliases(solved)
-    changing = any(inp.sections[section] for section in ("PATTERNS", "TANKS", "CONTROLS", "RULES"))
     try:
-        with en.opened(aliases.text) as project:
-            unit = project.flow_unit()
+        with opened(aliases.text) as project:
             progress.step(0.2)
-            steps = solve(project, math.inf if until_hours is None else until_hours, progress.part(0.2, 0.9))
-            network = _network(project, aliases, unit, steps, changing)
-            report = aliases.restore(project.close())
-    except en.EngineError as error:
+            hours = math.inf if until_hours is None else until_hours
+            steps = solve(project, hours, _FOR_READING, progress.part(0.2, 0.9))
+            network = _network(project, aliases, steps, can_change(model))
+            warnings = messages.run_warnings(aliases.restore(project.close()))
+    except ChatterError as error:
+        raise messages.chatter_refusal(error, aliases, model) from None
+    except EngineError as error:
         raise messages.explain(error, inp, graph, aliases) from None
+    warnings += messages.chatter_warnings(steps.chattering_link, aliases, model)
     progress.step(0.95)
-    network = replace(network, model=model, run_warnings=tuple(messages.run_warnings(report)))
+    network = replace(network, model=model, run_warnings=tuple(warnings))
     network = network.warned(*inp.warnings, *doubts, *messages.island_warnings(graph))
     return with_map(network.in_id_order(), inp)
 
@@ -118,50 +122,22 @@ def _count_junctions(text: str) -> int:
     return text.count("\n", start, end) - text.count("\n;", start, end) if start >= 0 else 0
 
 
-def _network(project: en.Project, aliases: Aliases, unit: FlowUnit, steps: np.ndarray, changing: bool) -> Network:
-    nodes, links = project.count(en.NODE_COUNT), project.count(en.LINK_COUNT)
-    varies = changing and project.seconds(en.DURATION) > 0
-    ends = project.link_ends(links)
-    types = project.column("getlinktype", ctypes.c_int, links)
-    kinds = np.select([types < en.PUMP, types == en.PUMP], [LinkKind.PIPE, LinkKind.PUMP], LinkKind.VALVE)
+def _network(project: Project, aliases: Aliases, steps: Steps, changing: bool) -> Network:
+    """In the engine's order. This closes the project."""
+    nodes, links, unit = project.count(Count.NODES), project.count(Count.LINKS), project.flow_unit()
+    varies = changing and project.seconds(Time.DURATION) > 0
+    ends, types = project.link_ends(links), project.link_types()
+    kinds = np.select([types < LinkType.PUMP, types == LinkType.PUMP], [LinkKind.PIPE, LinkKind.PUMP], LinkKind.VALVE)
     return Network(
         node_ids=[aliases.restore(name) for name in project.ids("getnodeid", nodes)],
-        node_kinds=project.column("getnodetype", ctypes.c_int, nodes).astype(np.int8),
+        node_kinds=project.node_types().astype(np.int8),
         xy=np.full((nodes, 2), np.nan),
         xy_estimated=np.zeros(nodes, dtype=bool),
         link_ids=[aliases.restore(name) for name in project.ids("getlinkid", links)],
         link_kinds=kinds.astype(np.int8),
         link_start=ends[:, 0],
         link_end=ends[:, 1],
-        length_m=project.column("getlinkvalue", ctypes.c_double, links, en.LENGTH) * unit.length_m,
-        diameter_m=project.column("getlinkvalue", ctypes.c_double, links, en.DIAMETER) * unit.diameter_m,
-        states=read_states(project, unit, steps, nodes, links, varies),
+        length_m=project.column("getlinkvalue", ctypes.c_double, links, LinkValue.LENGTH) * unit.length_m,
+        diameter_m=project.column("getlinkvalue", ctypes.c_double, links, LinkValue.DIAMETER) * unit.diameter_m,
+        states=replace(read_results(project, steps).states, varies=varies),
     )
-
-
-def read_states(project: en.Project, unit: FlowUnit, steps: np.ndarray, nodes: int, links: int, varies: bool) -> States:
-    """The flows and demands of the `steps` that `solve` returned, in the engine's order. This closes the project.
-
-    `nodes` and `links` are counts, and `varies` is passed on. The hydraulics file is far quicker than the toolkit.
-    A record is the time; demand and head of each node; flow, status and setting of each link; the step's length.
-    """
-    project.close()
-    flow, demand = np.empty((len(steps), links), np.float32), np.empty((len(steps), nodes), np.float32)
-    with project.hydraulics_file.open("rb") as file, np.errstate(over="ignore"):
-        file.seek(HYDRAULICS_HEADER_BYTES)
-        for state in range(len(steps)):
-            record = np.fromfile(file, np.float32, 2 + 2 * nodes + 3 * links)
-            if len(record) < 2 + 2 * nodes + 3 * links:
-                raise InputError(
-                    tr(
-                        "EPANET could not write its results to {folder}. Free some disk space there.",
-                        folder=tempfile.gettempdir(),
-                    )
-                )
-            demand[state] = record[1 : 1 + nodes] * (unit.per_cfs * unit.m3s)
-            flow[state] = record[1 + 2 * nodes :][:links] * (unit.per_cfs * unit.m3s)
-    if not (np.isfinite(flow).all() and np.isfinite(demand).all()):
-        raise InputError(
-            tr("EPANET found no finite flows for this model. Look for extreme lengths, diameters, demands or curves.")
-        )
-    return States(steps[:, 0] / 3600, steps[:, 1] / 3600, flow, demand, varies)

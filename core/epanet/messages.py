@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 
 from ..runtime.errors import InputError
 from ..runtime.text import some, tr
-from . import fallback, library
+from . import chatter, fallback, library
+from .codes import ErrorCode
+from .editor import switching
 from .graph import LinkGraph
-from .inp_file import ENGINE_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, Aliases, InpFile, unquoted
+from .inp_file import ENGINE_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, Aliases, InpFile, parse, unquoted
 from .project import EngineError
+from .solver import ChatterError, UnsolvedError
 
 _ERROR = re.compile(r"Error (\d+): *(?:Error \d+: *)?([^\n]*)\n([^\n]*)")
-_UNSOLVABLE, _DUPLICATE = 110, 215
 # Errors that end in the id of what is wrong, and where that is defined.
-_ABOUT = {
-    225: NODE_SECTIONS, 233: NODE_SECTIONS, 234: NODE_SECTIONS, 226: LINK_SECTIONS, 227: LINK_SECTIONS,
-    230: ("CURVES",), 231: ("CURVES",),
-}  # fmt: skip
+_ABOUT: dict[int, tuple[str, ...]] = {
+    ErrorCode.TANK_LEVELS: NODE_SECTIONS,
+    ErrorCode.UNCONNECTED_NODES: NODE_SECTIONS,
+    ErrorCode.UNCONNECTED_NODE: NODE_SECTIONS,
+    ErrorCode.PUMP_WITHOUT_CURVE: LINK_SECTIONS,
+    ErrorCode.PUMP_CURVE: LINK_SECTIONS,
+    ErrorCode.CURVE_NOT_RISING: ("CURVES",),
+    ErrorCode.CURVE_WITHOUT_POINTS: ("CURVES",),
+}
 
 
 def explain(error: EngineError, inp: InpFile, graph: LinkGraph, aliases: Aliases) -> InputError:
     """The engine's error with the lines of `inp` that caused it, and the remedy."""
     problems = []
     for code, cause, echo in _ERROR.findall(error.report + "\n"):
-        if code == "200":  # says only that there are errors
+        if int(code) == ErrorCode.ERRORS_IN_INPUT:  # says no more than that
             continue
         cause = aliases.restore(" ".join(cause.split())).rstrip(":")
         number = _line_of(int(code), cause, aliases.restore(" ".join(echo.split())), inp)
@@ -33,7 +41,8 @@ def explain(error: EngineError, inp: InpFile, graph: LinkGraph, aliases: Aliases
         elif not problems:
             problems.append(tr("{file}: {cause} (EPANET error {code}).", file=inp.name, cause=cause, code=code))
     problems = list(dict.fromkeys(problems)) or [f"{inp.name}: {error.message}."]
-    if error.code != _UNSOLVABLE or re.search(r"Error 2\d\d:", error.report):  # 2.3 gives its checks that code too
+    failed_checks = re.search(r"Error 2\d\d:", error.report)  # for which 2.3 gives the code of no solution too
+    if error.code != ErrorCode.UNSOLVABLE or failed_checks:
         remedy = tr("Correct the model and run again.")
     elif islands := island_warnings(graph):
         return InputError(f"{inp.name}: {islands[0]}")
@@ -62,14 +71,40 @@ def _line_of(code: int, cause: str, echo: str, inp: InpFile) -> int:
     found = [number for number, words in inp.lines(*sections) if " ".join(map(unquoted, words)) == echo]
     if not found and len(sections) == 1:  # `adapt` has rewritten the line, but not its first word
         found = [number for number, words in inp.lines(*sections) if echo.startswith(unquoted(words[0]) + " ")]
-    return (max if code == _DUPLICATE else min)(found, default=0)
+    return (max if code == ErrorCode.DUPLICATE_ID else min)(found, default=0)
 
 
-def run_warnings(report: str) -> list[str]:
-    """Each kind of warning once, however many steps raised it."""
+def chatter_refusal(error: ChatterError, aliases: Aliases, model: str) -> UnsolvedError:
+    """Says which of the `model`'s controls chatter, and what that would cost."""
+    return UnsolvedError(
+        tr(
+            "The model's controls chatter, which makes about {states:,} hydraulic states: too many to follow in good "
+            "time. {cause}",
+            states=int(float(f"{error.states:.2g}")),
+            cause=_chatter_cause(aliases.restore(error.link), model),
+        )
+    )
+
+
+def chatter_warnings(link: str, aliases: Aliases, model: str) -> list[str]:
+    """A sentence on the `link` that chatters, if there is one, by its id in the engine."""
+    if not link:
+        return []
+    cause = _chatter_cause(aliases.restore(link), model)
+    return [tr("The model's controls chatter, which slows all work on it. {cause}", cause=cause)]
+
+
+def _chatter_cause(link_id: str, model: str) -> str:
+    inp = parse(model, "")
+    controls, rules = ([words for _, words in inp.sections[name]] for name in ("CONTROLS", "RULES"))
+    return chatter.cause(link_id, switching(controls, rules, link_id))
+
+
+def run_warnings(report: str, added_nodes: Collection[str] = ()) -> list[str]:
+    """Each kind of warning once, however many steps raised it. The nodes that an editor added are not named."""
 
     def each(pattern: str) -> list[str]:
-        return list(dict.fromkeys(re.findall("WARNING: " + pattern, report)))
+        return [found for found in dict.fromkeys(re.findall("WARNING: " + pattern, report)) if found not in added_nodes]
 
     warnings = []
     if each("Run with damping"):

@@ -16,19 +16,8 @@ import numpy as np
 from ..network.units import FLOW_UNITS, FlowUnit
 from . import library
 from .adapt import adapted
-from .scratch import native, scratch_folder
-
-# The toolkit's codes.
-NODE_COUNT, LINK_COUNT = 0, 2
-DIAMETER, LENGTH, FLOW, STATUS = 0, 1, 8, 11
-ACCURACY, DAMP_LIMIT = 1, 17
-RELATIVE_ERROR = 1
-CONSTANT_POWER = 0
-ELEVATION, DEMAND, HEAD, MIN_LEVEL = 0, 9, 10, 20
-MIN_VOLUME, VOLUME, MAX_VOLUME, CAN_OVERFLOW = 18, 24, 25, 26
-DURATION, HYDRAULIC_STEP, QUALITY_STEP = 0, 1, 2
-RESERVOIR, TANK, PUMP = 1, 2, 2
-SAVE = 1
+from .codes import Count, ErrorCode, LinkValue, NodeValue, Option, Time
+from .scratch import native, no_room, scratch_folder
 
 _KW_PER_HP = 0.7457
 
@@ -50,11 +39,12 @@ class Project:
     def __init__(self, engine: ctypes.CDLL, folder: Path) -> None:
         self.folder = folder
         self.hydraulics_file = folder / "run.hyd"
+        self.has_losses = False
         self._engine = engine
         self._handle = ctypes.c_void_p()
 
     def call(self, name: str, *arguments: object) -> None:
-        """Call `EN_<name>` on this project. Codes below 100 are warnings, which the report holds."""
+        """Call `EN_<name>` on this project. Warnings go to the report."""
         self._check(getattr(self._engine, "EN_" + name)(self._handle, *arguments))
 
     def get(self, name: str, kind: Any, *arguments: object) -> Any:
@@ -63,21 +53,64 @@ class Project:
         self.call(name, *arguments, ctypes.byref(answer))
         return answer.value
 
-    def count(self, code: int) -> int:
-        """How many there are of `NODE_COUNT` or `LINK_COUNT`."""
+    def count(self, code: Count) -> int:
+        """How many nodes or links there are."""
         return self.get("getcount", ctypes.c_int, code)
 
     def flow_unit(self) -> FlowUnit:
         """The unit of the model's flows, which also settles those of its lengths."""
         return list(FLOW_UNITS.values())[self.get("getflowunits", ctypes.c_int)]
 
-    def seconds(self, code: int) -> int:
-        """A time of the model, such as `DURATION`."""
+    def seconds(self, code: Time) -> int:
+        """A time of the model, such as its duration."""
         return self.get("gettimeparam", ctypes.c_long, code)
 
-    def set_seconds(self, code: int, seconds: int) -> None:
+    def set_seconds(self, code: Time, seconds: int) -> None:
         """Changes a time of the model."""
         self.call("settimeparam", code, ctypes.c_long(seconds))
+
+    def option(self, code: Option) -> float:
+        """An option of the model."""
+        return self.get("getoption", ctypes.c_double, code)
+
+    def set_option(self, code: Option, value: float) -> None:
+        """Changes an option of the model."""
+        self.call("setoption", code, ctypes.c_double(value))
+
+    def is_pressure_driven(self) -> bool:
+        """Whether the model's demands fall with the pressure."""
+        driven, limits = ctypes.c_int(), [ctypes.c_double() for _ in range(3)]
+        self.call("getdemandmodel", ctypes.byref(driven), *map(ctypes.byref, limits))
+        return bool(driven.value)
+
+    def node_value(self, node: int, code: NodeValue) -> float:
+        """A value of one node."""
+        return self.get("getnodevalue", ctypes.c_double, node, code)
+
+    def link_value(self, link: int, code: LinkValue) -> float:
+        """A value of one link."""
+        return self.get("getlinkvalue", ctypes.c_double, link, code)
+
+    def node_values(self, code: NodeValue) -> np.ndarray:
+        """A value of every node. EPANET 2.2 has to be asked for each."""
+        if not library.is_23(self._engine):
+            return self.column("getnodevalue", ctypes.c_double, self.count(Count.NODES), code)
+        values = np.empty(self.count(Count.NODES))
+        self.call("getnodevalues", code, values.ctypes.data_as(ctypes.c_void_p))
+        return values
+
+    def node_types(self) -> np.ndarray:
+        """The `NodeType` of every node."""
+        return self.column("getnodetype", ctypes.c_int, self.count(Count.NODES))
+
+    def link_types(self) -> np.ndarray:
+        """The `LinkType` of every link."""
+        return self.column("getlinktype", ctypes.c_int, self.count(Count.LINKS))
+
+    def base_demands(self, junction: int) -> list[float]:
+        """Each of a junction's demands, before its pattern."""
+        numbers = range(1, self.get("getnumdemands", ctypes.c_int, junction) + 1)
+        return [self.get("getbasedemand", ctypes.c_double, junction, number) for number in numbers]
 
     def column(self, name: str, kind: Any, count: int, *arguments: object) -> np.ndarray:
         """One number for each of the first `count` nodes or links."""
@@ -89,6 +122,12 @@ class Project:
         """The ids that "getnodeid" or "getlinkid" gives, before `Aliases.restore`."""
         function, handle, text = getattr(self._engine, "EN_" + name), self._handle, ctypes.create_string_buffer(256)
         return [function(handle, index, text) or text.value.decode() for index in range(1, count + 1)]
+
+    def id_of(self, name: str, index: int) -> str:
+        """One of the `ids`."""
+        text = ctypes.create_string_buffer(256)
+        self.call(name, index, text)
+        return text.value.decode()
 
     def link_ends(self, count: int) -> np.ndarray:
         """Links × 2, counted from 0."""
@@ -106,6 +145,7 @@ class Project:
         return report.read_text("latin-1") if report.exists() else ""
 
     def _open(self, text: str) -> None:
+        self.has_losses = has_losses(text)
         # Without a named hydraulics file the engine would write one into the current folder.
         option = b'[REPORT]\nSUMMARY NO\n[OPTIONS]\nHYDRAULICS SAVE "%s"\n[END]\n' % native(self.hydraulics_file)
         (self.folder / "run.inp").write_bytes(text.encode("ascii") + option)
@@ -115,10 +155,17 @@ class Project:
             self.call("open", *paths)
 
     def _check(self, code: int) -> None:
-        if code > 100:
+        if ErrorCode.FIRST_OF_FILES <= code <= ErrorCode.LAST_OF_FILES:
+            raise no_room()
+        if code > ErrorCode.LAST_WARNING:
             text = ctypes.create_string_buffer(512)
             self._engine.EN_geterror(code, text, 255)
             raise EngineError(code, text.value.decode("latin-1"))
+
+
+def has_losses(model: str) -> bool:
+    """Whether a tidied model has leaks or emitters, through which water leaves that no customer draws."""
+    return "[EMITTERS]\n" in model or "[LEAKAGE]\n" in model
 
 
 @contextmanager
@@ -138,7 +185,7 @@ def _power_factor(engine: ctypes.CDLL) -> float:
     lift = "[JUNCTIONS]\nJ 0 10\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R J POWER 1\n[OPTIONS]\nUNITS LPS\n"
     with _opened(engine, lift) as project:
         project.call("solveH")
-        head_m = project.get("getnodevalue", ctypes.c_double, 1, HEAD)
+        head_m = project.node_value(1, NodeValue.HEAD)
     return 1 / _KW_PER_HP if head_m > 12 else 1.0  # 1 kW lifts 10 L/s by 10.2 m
 
 

@@ -1,29 +1,34 @@
-"""Further runs of a model that has been read: for longer, or with other demands, and with its tanks described."""
+"""Further runs of a model that has been read: for longer, with other demands, or as an editor has changed it."""
 
 from __future__ import annotations
 
 import ctypes
 import math
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..network.network import Network, NodeKind, States, Tanks
-from ..network.units import FLOW_UNITS
-from ..runtime.errors import InputError
+from ..network.operations import Operation
+from ..runtime.errors import EngineMissingError
 from ..runtime.progress import Progress
 from ..runtime.text import tr
 from . import messages
-from . import project as en
-from .hydraulics import read_states, solve
+from .codes import Count, NodeType, NodeValue, Time
+from .editor import ModelEditor
 from .inp_file import Aliases
+from .operating import operated
+from .project import EngineError, Project, has_losses, opened
+from .results import read_results
+from .solver import ChatterError, Tolerance, UnsolvedError, solve
 
-_INITIAL_VOLUME, _MIXING_MODEL, _MIXING_ZONE, _MAX_VOLUME = 14, 15, 16, 25  # the toolkit's codes
 # A state that is held for good must be right. Here an unbalanced one lasts only its minutes, and letting it pass,
-# with a warning, keeps the run the one that EPANET itself shows.
-_UNSETTLED_S = 1800
+# with a warning, keeps the run the one that EPANET itself shows. A design or a trace makes several such runs.
+FOR_TRANSPORT = Tolerance(unsettled_s=1800, chatter_s=1.5)
 _TIMED = re.compile(r" AT TIME |^(IF|AND|OR) SYSTEM TIME ", re.IGNORECASE | re.MULTILINE)
 
 
@@ -35,45 +40,62 @@ class ModelRun(NamedTuple):
     duration_hours: float
 
 
-def run_model(network: Network, hours: float, demand_factors: np.ndarray | None, progress: Progress) -> ModelRun:
+class Solution(NamedTuple):
+    """A run of an edited model, for the network's own nodes and links. What hydrants draw is in `lost_m3s`."""
+
+    network: Network  # with the states and the warnings of this run
+    pressure_m: np.ndarray  # states × nodes; in a tank, the depth above its lowest level
+    ever_open: np.ndarray  # by link
+    unbalanced: int  # the number of states that the engine could not balance
+    damped: bool
+
+
+def run_model(
+    network: Network,
+    hours: float,
+    demand_factors: np.ndarray | None,
+    progress: Progress,
+    operations: Sequence[Operation] = (),
+    tolerance: Tolerance = FOR_TRANSPORT,
+) -> ModelRun:
     """Run `network.model` from 0 to `hours` at its own steps, with each node's demands times its factor.
 
     States that the network holds already are not solved again.
     """
-    aliases = Aliases(network.model or "")
+    with _opened(network, network.model or "", hours) as model:
+        tanks, duration_hours = model.tanks(), model.project.seconds(Time.DURATION) / 3600
+        if not operations:
+            if demand_factors is not None or not _holds(network, hours):
+                network = model.solved(hours, demand_factors, tolerance, progress).network
+            return ModelRun(network, tanks, duration_hours)
+    edited = operated(ModelEditor(network, hours), operations)
+    return ModelRun(run_edited(edited, tolerance, progress, demand_factors).network, tanks, duration_hours)
+
+
+def run_edited(
+    edited: ModelEditor, tolerance: Tolerance, progress: Progress, demand_factors: np.ndarray | None = None
+) -> Solution:
+    """Run a model as the editor has it. Raises `UnsolvedError` if it has no solution, or its controls chatter."""
+    hours = edited.end_s / 3600
+    with _opened(edited.network, edited.text(), hours) as model:
+        return model.solved(hours, demand_factors, tolerance, progress, edited)
+
+
+def with_losses_apart(network: Network, progress: Progress) -> Network:
+    """Layers of versions 1.0 and 2.0 hold leaks and emitters as demand. Their model is run again to part them."""
     states = network.states
-    known = demand_factors is None and hours <= states.start_hours[-1] + states.duration_hours[-1] + 1e-9
-    known = known and not any("DAMPLIMIT" in warning for warning in network.run_warnings)
+    if states.lost_m3s is not None or not has_losses(network.model or ""):
+        return network
+    hours = float(states.start_hours[-1])
     try:
-        with en.opened(aliases.text) as project:
-            unit = list(FLOW_UNITS.values())[project.get("getflowunits", ctypes.c_int)]
-            nodes = network.nodes.find(map(aliases.restore, project.ids("getnodeid", project.count(en.NODE_COUNT))))
-            tanks = _tanks(project, network, nodes, unit.length_m**3)
-            duration_hours = project.seconds(en.DURATION) / 3600
-            if known:
-                return ModelRun(network, tanks, duration_hours)
-            link_ids = [aliases.restore(name) for name in project.ids("getlinkid", project.count(en.LINK_COUNT))]
-            if demand_factors is not None:
-                _scale_demands(project, demand_factors[nodes[network.node_kinds[nodes] == NodeKind.JUNCTION]])
-            project.set_seconds(en.DURATION, math.ceil(hours * 3600))
-            steps = solve(project, math.inf, progress, _UNSETTLED_S)
-            states = read_states(project, unit, steps, len(nodes), len(link_ids), True)
-            warnings = messages.run_warnings(aliases.restore(project.close()))
-    except en.EngineError as error:
-        raise InputError(
-            tr(
-                "EPANET cannot run the model for {hours:g} h ({cause}). Check that it runs so long in EPANET, or "
-                "shorten the horizon.",
-                hours=hours,
-                cause=error.message,
-            )
-        ) from None
-    place = {name: number for number, name in enumerate(link_ids)}
-    flow = states.flow_m3s.take([place[name] for name in network.link_ids], axis=1)
-    demand = states.demand_m3s.take(np.argsort(nodes), axis=1)
-    varies = bool((flow != flow[0]).any())
-    states = States(states.start_hours, states.duration_hours, flow, demand, varies)
-    return ModelRun(replace(network, states=states, run_warnings=tuple(warnings)), tanks, duration_hours)
+        with _opened(network, network.model or "", hours) as model:
+            again = model.solved(hours, None, Tolerance(0, math.inf), progress).network.states
+    except (EngineMissingError, UnsolvedError):
+        return network.warned(
+            tr("These layers count the model's leaks and emitters as customers. Import the model again to part them.")
+        )
+    lengths = np.append(again.duration_hours[:-1], states.duration_hours[-1])
+    return replace(network, states=replace(again, duration_hours=lengths, varies=states.varies))
 
 
 def can_change(model: str) -> bool:
@@ -86,20 +108,104 @@ def has_timed_actions(model: str) -> bool:
     return bool(_TIMED.search(model))
 
 
-def _tanks(project: en.Project, network: Network, nodes: np.ndarray, to_m3: float) -> Tanks:
-    """`nodes` are ours in the engine's order."""
-    places = np.flatnonzero(network.node_kinds[nodes] == NodeKind.TANK)
-
-    def values(code: int) -> np.ndarray:
-        return np.array([project.get("getnodevalue", ctypes.c_double, place + 1, code) for place in places.tolist()])
-
-    volumes = (values(code) * to_m3 for code in (_INITIAL_VOLUME, _MAX_VOLUME, _MIXING_ZONE))
-    return Tanks(nodes[places], values(_MIXING_MODEL).astype(int), *volumes)
+def _holds(network: Network, hours: float) -> bool:
+    """Whether the network's states are those that a run for so long would give."""
+    states = network.states
+    long_enough = hours <= states.start_hours[-1] + states.duration_hours[-1] + 1e-9
+    return long_enough and not any("DAMPLIMIT" in warning for warning in network.run_warnings)
 
 
-def _scale_demands(project: en.Project, factors: np.ndarray) -> None:
-    """`factors` are by junction, which the engine numbers first."""
-    for junction, factor in enumerate(factors.tolist(), 1):
-        for demand in range(1, project.get("getnumdemands", ctypes.c_int, junction) + 1):
-            base = project.get("getbasedemand", ctypes.c_double, junction, demand)
-            project.call("setbasedemand", junction, demand, ctypes.c_double(base * factor))
+@contextmanager
+def _opened(network: Network, text: str, hours: float) -> Iterator[_OpenModel]:
+    aliases = Aliases(text)
+    try:
+        with opened(aliases.text) as project:
+            yield _OpenModel(project, aliases, network)
+    except ChatterError as error:
+        raise messages.chatter_refusal(error, aliases, network.model or "") from None
+    except EngineError as error:
+        raise UnsolvedError(
+            tr(
+                "EPANET cannot run the model for {hours:g} h ({cause}). Check that it runs so long in EPANET, or "
+                "shorten the horizon.",
+                hours=hours,
+                cause=error.message,
+            )
+        ) from None
+
+
+class _OpenModel:
+    """A network's model in the engine, which has an order of its own, and the nodes and links that an editor added."""
+
+    def __init__(self, project: Project, aliases: Aliases, network: Network) -> None:
+        self.project, self._aliases, self._network = project, aliases, network
+        self._node_place = self._places("getnodeid", Count.NODES)
+        self._nodes = np.array([self._node_place[name] for name in network.node_ids])  # their places in the engine
+
+    def tanks(self) -> Tanks:
+        """In the engine's order."""
+        nodes = np.flatnonzero(self._network.node_kinds == NodeKind.TANK)
+        nodes, to_m3 = nodes[np.argsort(self._nodes[nodes])], self.project.flow_unit().length_m ** 3
+        codes = NodeValue.INITIAL_VOLUME, NodeValue.MAX_VOLUME, NodeValue.MIXING_ZONE_VOLUME
+        volumes = (self._values(nodes, code) * to_m3 for code in codes)
+        return Tanks(nodes, self._values(nodes, NodeValue.MIXING_MODEL).astype(int), *volumes)
+
+    def solved(
+        self,
+        hours: float,
+        demand_factors: np.ndarray | None,
+        tolerance: Tolerance,
+        progress: Progress,
+        edited: ModelEditor | None = None,
+    ) -> Solution:
+        """This closes the project. Only an `edited` model gets its pressures, which take as much memory again."""
+        project, network = self.project, self._network
+        link_place = self._places("getlinkid", Count.LINKS)
+        links = np.array([link_place[name] for name in network.link_ids])
+        floor_m = self._floor_m() if edited else 0
+        if demand_factors is not None:
+            self._scale_demands(demand_factors)
+        project.set_seconds(Time.DURATION, math.ceil(hours * 3600 - 1e-6))
+        steps = solve(project, math.inf, tolerance, progress)
+        states, head_m, ever_open = read_results(project, steps, with_heads=edited is not None)
+        report = self._aliases.restore(project.close())
+        warnings = messages.run_warnings(report, edited.added_at if edited else ())
+        warnings += messages.chatter_warnings(steps.chattering_link, self._aliases, network.model or "")
+        own = states.of(self._nodes, links)
+        if edited and edited.hydrants:
+            own = self._with_hydrants(own, states, edited)
+        return Solution(
+            replace(network, states=own, run_warnings=tuple(warnings)),
+            np.zeros((0, 0)) if head_m is None else head_m[:, self._nodes] - floor_m,
+            ever_open[links],
+            report.count("System unbalanced"),
+            steps.damped,
+        )
+
+    def _with_hydrants(self, own: States, whole: States, edited: ModelEditor) -> States:
+        """The `own` states, in which each hydrant's water is lost at its junction."""
+        lost = np.zeros_like(own.demand_m3s) if own.lost_m3s is None else own.lost_m3s
+        for name in edited.hydrants:
+            junction = self._network.nodes.position[edited.added_at[name]]
+            lost[:, junction] += np.maximum(whole.demand_m3s[:, self._node_place[name]], 0)
+        return replace(own, lost_m3s=lost)
+
+    def _places(self, getter: str, kind: Count) -> dict[str, int]:
+        ids = self.project.ids(getter, self.project.count(kind))
+        return {self._aliases.restore(name): place for place, name in enumerate(ids)}
+
+    def _values(self, nodes: np.ndarray, code: NodeValue) -> np.ndarray:
+        return np.array([self.project.node_value(place + 1, code) for place in self._nodes[nodes].tolist()])
+
+    def _floor_m(self) -> np.ndarray:
+        """By node, the head at which it has no pressure, or is empty."""
+        floor = self.project.node_values(NodeValue.ELEVATION)[self._nodes]
+        tanks = np.flatnonzero(self._network.node_kinds == NodeKind.TANK)
+        floor[tanks] += self._values(tanks, NodeValue.MIN_LEVEL)
+        return (floor * self.project.flow_unit().length_m).astype(np.float32)
+
+    def _scale_demands(self, factors: np.ndarray) -> None:
+        junctions = self.project.node_types()[self._nodes] == NodeType.JUNCTION
+        for place, factor in zip(self._nodes[junctions].tolist(), factors[junctions].tolist()):
+            for number, base in enumerate(self.project.base_demands(place + 1), 1):
+                self.project.call("setbasedemand", place + 1, number, ctypes.c_double(base * factor))

@@ -61,8 +61,18 @@ class States:
     start_hours: np.ndarray
     duration_hours: np.ndarray  # 0 for the state at the very end of a run
     flow_m3s: np.ndarray  # states × links, positive from the start node to the end node
-    demand_m3s: np.ndarray  # states × nodes
+    demand_m3s: np.ndarray  # states × nodes; at a junction what customers draw, or if negative what is fed in
     varies: bool  # whether the model's flows change, even if only one state was simulated
+    lost_m3s: np.ndarray | None = None  # states × nodes: what leaves by leaks, emitters and hydrants, if there are any
+
+    def of(self, nodes: np.ndarray, links: np.ndarray | None = None) -> States:
+        """The states of these nodes and links, in this order. None stands for all links."""
+        return replace(
+            self,
+            flow_m3s=self.flow_m3s if links is None else self.flow_m3s.take(links, axis=1),
+            demand_m3s=self.demand_m3s.take(nodes, axis=1),
+            lost_m3s=None if self.lost_m3s is None else self.lost_m3s.take(nodes, axis=1),
+        )
 
     def at(self, hours: float) -> int:
         """The state in force at that time."""
@@ -136,7 +146,7 @@ class Network:
             xy_estimated=self.xy_estimated[order],
             link_start=position[self.link_start],
             link_end=position[self.link_end],
-            states=replace(self.states, demand_m3s=self.states.demand_m3s.take(order, axis=1)),
+            states=self.states.of(order),
         )
 
     @cached_property
@@ -161,6 +171,8 @@ class Network:
         states = self.states
         for values in (self.node_kinds, states.duration_hours, states.flow_m3s[:, links], states.demand_m3s):
             digest.update(values.astype("<f4").tobytes())
+        if states.lost_m3s is not None:
+            digest.update(states.lost_m3s.astype("<f4").tobytes())
         return digest.hexdigest()
 
     @cached_property
@@ -169,7 +181,7 @@ class Network:
         return np.where(self.link_kinds == LinkKind.PIPE, np.pi / 4 * self.diameter_m**2 * self.length_m, 0.0)
 
     def consumption_m3h(self, state: int) -> np.ndarray:
-        """What is drawn at each node: positive junction demand."""
+        """What customers draw at each node."""
         demand = self.states.demand_m3s[state].astype(float)
         return np.where((self.node_kinds == NodeKind.JUNCTION) & (demand > 0), demand * 3600, 0.0)
 

@@ -52,6 +52,11 @@ def record(
     start_m3 = levels(tanks.initial_m3, filled, tanks.max_m3)[:, -1]
     parts = vessels(network, tanks, start_m3, inflow[tanks.nodes], outflow[tanks.nodes])
     inflow += np.maximum(-demand.T, 0)
+    outflow += np.maximum(demand.T, 0)
+    if states.lost_m3s is not None:  # leaks, emitters and hydrants move water, but are no customers
+        lost = (seconds @ states.lost_m3s).T
+        inflow += np.maximum(-lost, 0)
+        outflow += np.maximum(lost, 0)
     origin, destination, weight = _shares(network, parts, by_link, inflow, progress.part(0.1, 0.6))
     slices = len(held_s)
     came, went = origin % np.int32(slices), destination % np.int32(slices)
@@ -66,7 +71,7 @@ def record(
     )
     first_slice = np.flatnonzero(edges % STEP_S == 0)
     by_step = sparse.csr_matrix((np.ones(slices, np.float32), np.arange(slices), first_slice))
-    volumes = by_step @ moved, by_step @ demand, by_step @ (outflow.T + np.maximum(demand, 0))
+    volumes = by_step @ moved, by_step @ demand, by_step @ outflow.T
     hours = np.arange(first, last + 1) * STEP_HOURS
     return Recording(hours, *volumes, system, cell, vertex, entry[:nodes], first_slice, held_s / STEP_S)
 

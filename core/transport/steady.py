@@ -37,6 +37,8 @@ class FlowGraph:
         self.consumption_m3h = network.consumption_m3h(state)
         self.active = self.consumption_m3h >= 3600 * STAGNANT_M3S  # whether any water leaves the node
         self.active[upstream] = True
+        if network.states.lost_m3s is not None:
+            self.active |= network.states.lost_m3s[state] >= STAGNANT_M3S
         piped = network.length_m[links] * (network.link_kinds[links] == LinkKind.PIPE)
         self._fed_m = np.bincount(self._outlet[upstream], piped, vertices)  # the pipes that each vertex feeds
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext
 
+from ...core.epanet.runs import with_losses_apart
 from ...core.network.features import network_format
 from ...core.network.features.elements import Flaw
 from ...core.network.network import Network, Point
@@ -88,7 +89,7 @@ def read_layers(
         nodes.sheet(progress.part(0, 0.4)),
         links.sheet(progress.part(0.4, 0.9), links.transform_to(nodes.crs, context)),
     )
-    network = network_format.from_sheets(*sheets)
+    network = with_losses_apart(network_format.from_sheets(*sheets), progress.part(0.9, 1))
     return network, believable(nodes.crs, largest_coordinates(network))
 
 

@@ -106,14 +106,17 @@ def planning_case(explanations: Explanations, action_hours: float, horizon_hours
     return PlanningCase(_some(kept, np.flatnonzero(starts < end_hours - 1e-6)), action_hours, end_hours)
 
 
-def with_rates(case: PlanningCase, recording: Recording) -> PlanningCase:
-    """Each `UNKNOWN_RATE` becomes the rate that gives the water leaving the source a mean concentration of 1."""
+def with_rates(case: PlanningCase, recording: Recording, nodes: np.ndarray) -> PlanningCase:
+    """Each `UNKNOWN_RATE` becomes the rate that gives the water leaving the source a mean concentration of 1.
+
+    `nodes` are the places of the sources in the `recording`.
+    """
     injections = case.injections
     strength = injections.strength.astype(float)
     for number in np.flatnonzero(np.isnan(strength)).tolist():
         start_hours = injections.start_hours[number]
         first, last = recording.step_at(np.array([STEP_HOURS, injections.length_hours[number]]) + start_hours)
-        outflow_m3 = recording.outflow_m3[min(first, last) : last + 1, injections.node[number]]
+        outflow_m3 = recording.outflow_m3[min(first, last) : last + 1, nodes[number]]
         flowing_m3 = outflow_m3[outflow_m3 >= STAGNANT_M3]
         strength[number] = 1000 * (flowing_m3.mean() if len(flowing_m3) else STAGNANT_M3) / (60 * STEP_HOURS)
     known = case.explanations.injections._replace(strength=strength)

@@ -1,38 +1,25 @@
-"""What a plan comes to: one run of the engine, on the plan's own hydraulics."""
+"""What a plan comes to: the engine gives its flows and pressures, and the plugin's own transport the share drawn."""
 
 from __future__ import annotations
 
-import ctypes
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...epanet import library
-from ...epanet import project as en
-from ...epanet.hydraulics import HYDRAULICS_HEADER_BYTES
-from ...epanet.inp_file import Aliases
-from ...epanet.scratch import native
-from ...network.network import NodeKind
-from ...network.units import FOOT_M
-from ...runtime import limits
-from ...runtime.errors import InputError
+from ...day.flows import Flows
+from ...epanet.runs import FOR_TRANSPORT, Solution, run_edited
+from ...epanet.solver import Tolerance, UnsolvedError
+from ...network.network import Network, NodeKind
 from ...runtime.progress import Progress
-from .model import QUALITY_STEP_S, PlanModel
-from .screening import ActionRanking, Screen
-from .terms import NO_PLAN, Hydraulics, Plan
+from .exposure import Reach, exposure_of, reach_of, release_of
+from .model import PlanModel
+from .screening import ActionRanking, screen_for
+from .terms import NO_PLAN, Plan
 
-_QUALITY = 12  # the toolkit's code
-_OPEN = 3  # the first of the engine's statuses in which a link lets water through
 _DRY_M, _EMPTY_M = 0.05, 0.02  # a pressure at which the taps run dry, and a level at which a tank is empty
-_TOLERANCE = 2  # the engine's option
-# The engine merges parcels that differ by less than this share of the concentration of the mass in all the water drawn.
-# That keeps the mass, hardly moves a share drawn, and halves the time of a run with many sources on a city.
-_MERGED = 0.02
 _TRICKLE_M3S = 1e-7
-_LEAK_M3S = 1e-5  # more than the engine lets through the closed pipes round an area
 _BURST_M = 1e4  # a pressure that shows water being forced through a closed pipe
 
 
@@ -40,7 +27,7 @@ _BURST_M = 1e4  # a pressure that shows water being forced through a closed pipe
 class PlanOutcome:
     """The arrays list nodes. Harm is what would not have come about without the plan."""
 
-    share_drawn: float  # of the injected mass; infinite if the run was given up
+    share_drawn: float  # of the injected mass; infinite if the contaminant was not followed
     share_drawn_before: float  # the part of that which is drawn before the crews act
     balanced: bool
     cut_off: np.ndarray  # customers who run dry, or lose half their water
@@ -48,7 +35,7 @@ class PlanOutcome:
     lowered: np.ndarray  # customers who are below it anyway, and lose a metre or more
     drained_hours: dict[int, float]  # for each tank that runs empty, when
     lowest_m: float  # the lowest pressure of the customers who were above the least pressure
-    promise: ActionRanking | None = None  # None if the contaminant was not followed
+    ranking: ActionRanking | None = None  # of the actions that could be added
 
     @property
     def is_safe(self) -> bool:
@@ -56,180 +43,95 @@ class PlanOutcome:
         return self.balanced and not len(self.cut_off) and not len(self.low)
 
 
-class Simulator:
-    """Runs plans, from any thread. `without` is the outcome of doing nothing, and `flows` are its hydraulics."""
+class _Service(NamedTuple):
+    """By node, from the time of action to the end of the case."""
 
-    def __init__(self, model: PlanModel, screen: Screen, progress: Progress) -> None:
-        self.model, self.screen, network = model, screen, model.network
-        self._action_s, self._end_s = (
-            round(60 * hours) * 60 for hours in (model.incident.action_hours, model.incident.end_hours)
-        )
-        self._is_junction = network.node_kinds == NodeKind.JUNCTION
-        aliases = Aliases(model.text(NO_PLAN))
-        with en.opened(aliases.text) as project:
-            nodes, links = project.count(en.NODE_COUNT), project.count(en.LINK_COUNT)
-            self._nodes = _Order(project.ids("getnodeid", nodes), network.node_ids, aliases, self._is_junction)
-            self._links = _Order(project.ids("getlinkid", links), network.link_ids, aliases, network.link_kinds == 0)
-            floor = project.column("getnodevalue", ctypes.c_double, nodes, en.ELEVATION)
-            for tank in self._nodes.within(nodes)[network.node_kinds == NodeKind.TANK].tolist():
-                floor[tank] += project.get("getnodevalue", ctypes.c_double, tank + 1, en.MIN_LEVEL)
-            self._floor_m = floor[self._nodes.within(nodes)] * model.unit.length_m
-            self.flows = self._flows(project, progress)
-            self.customers = self.flows.demand_m3s.max(axis=0) > _TRICKLE_M3S
-            self.customers |= self._is_junction & (network.states.demand_m3s.max(axis=0) > _TRICKLE_M3S)
-            self._bursts = _bursts(self.flows)
-            self._lowest_m, self._supplied_m3 = self._service(self.flows)
-            self.without = self._drawn(project, self.flows, self._harm(self.flows), progress)
+    lowest_m: np.ndarray
+    supplied_m3: np.ndarray
+    # An inflow that a closure leaves nowhere to go is no solution, although the engine finds one.
+    bursts: np.ndarray
+
+
+class Simulator:
+    """Runs plans, from any thread. `without` is the outcome of doing nothing, and `unplanned` the run of that."""
+
+    def __init__(self, model: PlanModel, flows: Flows, chatter_s: float, progress: Progress) -> None:
+        """`flows` are the model's own. `chatter_s` is about how long one run may take if its controls chatter."""
+        self.model, self._tanks = model, flows.tanks
+        self._tolerance = Tolerance(0, chatter_s)
+        self.unplanned = self.solve(NO_PLAN, progress.part(0, 0.3))
+        if self.unplanned.damped:
+            model.always_damp()
+        if self.unplanned.unbalanced:
+            self._tolerance = Tolerance(FOR_TRANSPORT.unsettled_s, chatter_s)
+        self.customers = _customers(flows.network) | _customers(self.unplanned.network)
+        self._usual = self._service(self.unplanned)
+        self._screen = screen_for(self.flows_of(self.unplanned), model.case, model.crews, progress.part(0.3, 0.6))
+        reach = reach_of(self.flows_of(self.unplanned), model.case, progress.part(0.6, 1))
+        self.release = release_of(reach, model.case)
+        self.without = self._followed(self._harm(self.unplanned), self.unplanned, reach, progress)
 
     def run(
         self, plan: Plan, progress: Progress, delay_hours: float = 0.0, even_if_unsafe: bool = False
     ) -> PlanOutcome:
         """The contaminant is not followed under an unsafe plan, unless asked."""
         try:
-            with en.opened(Aliases(self.model.text(plan, delay_hours)).text) as project:
-                flows = self._flows(project, progress)
-                harm = self._harm(flows)
-                return self._drawn(project, flows, harm, progress) if harm.is_safe or even_if_unsafe else harm
-        except (en.EngineError, InputError):  # equations without a solution, or valves that switch without end
+            solution = self.solve(plan, progress, delay_hours)
+        except UnsolvedError:
             return replace(self.without, share_drawn=math.inf, balanced=False)
+        harm = self._harm(solution)
+        if not (harm.is_safe or even_if_unsafe):
+            return harm
+        return self._followed(harm, solution, reach_of(self.flows_of(solution), self.model.case, progress), progress)
 
-    def flows_under(self, plan: Plan, progress: Progress) -> Hydraulics:
-        """For a plan that is known to run."""
-        if not plan:
-            return self.flows
-        with en.opened(Aliases(self.model.text(plan)).text) as project:
-            return self._flows(project, progress)
+    def solve(self, plan: Plan, progress: Progress, delay_hours: float = 0.0) -> Solution:
+        """The plan's flows and pressures."""
+        return run_edited(self.model.edited(plan, delay_hours), self._tolerance, progress)
 
-    def _flows(self, project: en.Project, progress: Progress) -> Hydraulics:
-        """Reads the hydraulics file. A record is the time; demand and head of each node; flow, status and setting of
-        each link; the step's length."""
-        starts = _solve(project, progress)
-        nodes, links = project.count(en.NODE_COUNT), project.count(en.LINK_COUNT)
-        starts, width = starts[starts < self._end_s], 2 + 2 * nodes + 3 * links
-        records = np.fromfile(project.hydraulics_file, np.float32, len(starts) * width, offset=HYDRAULICS_HEADER_BYTES)
-        edges_s, unit = np.union1d(starts, (self._action_s, self._end_s)), self.model.unit
-        records = records.reshape(len(starts), width)[np.searchsorted(starts, edges_s[:-1], "right") - 1, 1:]
-        own_nodes, own_links = self._nodes.within(nodes), 2 * nodes + self._links.within(links)
-        project.call("copyreport", native(project.folder / "copy.rpt"))
-        unbalanced = (project.folder / "copy.rpt").read_bytes().count(b"System unbalanced")
-        demand_m3s = records[:, own_nodes] * self._is_junction * (unit.per_cfs * unit.m3s)
-        return Hydraulics(
-            edges_s,
-            np.maximum(demand_m3s, 0),
-            np.maximum(-demand_m3s, 0),
-            records[:, nodes + own_nodes] * FOOT_M - self._floor_m,
-            records[:, own_links] * (unit.per_cfs * unit.m3s),
-            (records[:, links + own_links] >= _OPEN).any(axis=0),
-            unbalanced if np.isfinite(records[:, : 2 * nodes + links]).all() else len(starts) + 1,
-        )
+    def flows_of(self, solution: Solution) -> Flows:
+        """What transport needs of it."""
+        return Flows(solution.network, self._tanks)
 
-    def _service(self, flows: Hydraulics) -> tuple[np.ndarray, np.ndarray]:
-        """Each node's lowest pressure, and the volume that it is supplied with, from the time of action on."""
-        seconds = np.diff(np.maximum(flows.edges_s, self._action_s))
-        return flows.pressure_m[seconds > 0].min(axis=0), seconds @ flows.demand_m3s
+    def _seconds_after_action(self, solution: Solution) -> np.ndarray:
+        """How long each state holds from the time of action to the end of the case."""
+        states, case = solution.network.states, self.model.case
+        edges_hours = np.append(states.start_hours, states.start_hours[-1] + states.duration_hours[-1])
+        return np.diff(np.round(3600 * edges_hours.clip(case.action_hours, case.end_hours)))
 
-    def _harm(self, flows: Hydraulics) -> PlanOutcome:
-        lowest_m, supplied_m3 = self._service(flows)
-        before_m, least_m = self._lowest_m, self.model.crews.min_pressure_m
-        dry = (lowest_m < _DRY_M) & (before_m >= _DRY_M)
-        halved = supplied_m3 < 0.5 * self._supplied_m3 - _TRICKLE_M3S * (self._end_s - self._action_s)
-        cut_off, served = self.customers & (dry | halved), self.customers & (before_m >= least_m)
-        tanks = (self.model.network.node_kinds == NodeKind.TANK) & (lowest_m < _EMPTY_M) & (before_m >= _EMPTY_M)
-        empty = (flows.pressure_m[:, tanks] < _EMPTY_M) & (flows.edges_s[1:, None] > self._action_s)
+    def _service(self, solution: Solution) -> _Service:
+        seconds, pressure_m = self._seconds_after_action(solution), solution.pressure_m
+        supplied_m3 = seconds.astype(np.float32) @ np.maximum(solution.network.states.demand_m3s, 0)
+        return _Service(pressure_m[seconds > 0].min(axis=0), supplied_m3, pressure_m.max(axis=0) > _BURST_M)
+
+    def _harm(self, solution: Solution) -> PlanOutcome:
+        now, usual, least_m = self._service(solution), self._usual, self.model.crews.min_pressure_m
+        seconds, network = self._seconds_after_action(solution), solution.network
+        dry = (now.lowest_m < _DRY_M) & (usual.lowest_m >= _DRY_M)
+        halved = now.supplied_m3 < 0.5 * usual.supplied_m3 - _TRICKLE_M3S * seconds.sum()
+        cut_off, served = self.customers & (dry | halved), self.customers & (usual.lowest_m >= least_m)
+        drained = (network.node_kinds == NodeKind.TANK) & (now.lowest_m < _EMPTY_M) & (usual.lowest_m >= _EMPTY_M)
+        first_empty = ((solution.pressure_m[:, drained] < _EMPTY_M) & (seconds[:, None] > 0)).argmax(axis=0)
         return PlanOutcome(
             share_drawn=math.inf,
             share_drawn_before=math.nan,
-            balanced=flows.unbalanced <= self.flows.unbalanced and not (_bursts(flows) & ~self._bursts).any(),
+            balanced=solution.unbalanced <= self.unplanned.unbalanced and not (now.bursts & ~usual.bursts).any(),
             cut_off=np.flatnonzero(cut_off),
-            low=np.flatnonzero(served & ~cut_off & (lowest_m < least_m)),
-            lowered=np.flatnonzero(self.customers & ~served & ~cut_off & (lowest_m < before_m - 1)),
-            drained_hours=dict(
-                zip(np.flatnonzero(tanks).tolist(), (flows.edges_s[empty.argmax(axis=0)] / 3600).tolist())
-            ),
-            lowest_m=float(lowest_m[served].min(initial=math.inf)),
+            low=np.flatnonzero(served & ~cut_off & (now.lowest_m < least_m)),
+            lowered=np.flatnonzero(self.customers & ~served & ~cut_off & (now.lowest_m < usual.lowest_m - 1)),
+            drained_hours=dict(zip(np.flatnonzero(drained).tolist(), network.states.start_hours[first_empty].tolist())),
+            lowest_m=float(now.lowest_m[served].min(initial=math.inf)),
         )
 
-    def _drawn(self, project: en.Project, flows: Hydraulics, harm: PlanOutcome, progress: Progress) -> PlanOutcome:
-        exposure = self._exposure(project, flows, progress) / self.model.injected_mg
-        early = flows.edges_s[:-1] < self._action_s
-        # A trickle passes a closed pipe in the engine, and a source that is shut in would add all its mass to it.
-        leak_m3 = np.minimum(_LEAK_M3S * (self._end_s - self._action_s), self._supplied_m3 / 2)
-        exposure[np.ix_(~early, self._service(flows)[1] < leak_m3)] = 0
-        shares = np.einsum("ij,ij->i", exposure, flows.demand_m3s)
-        before = shares[early].sum()
-        if not np.isfinite(shares).all():
-            return replace(harm, balanced=False)
-        promise = self.screen.promise(flows, exposure)
-        return replace(harm, share_drawn=float(shares.sum()), share_drawn_before=float(before), promise=promise)
-
-    def _exposure(self, project: en.Project, flows: Hydraulics, progress: Progress) -> np.ndarray:
-        """States × nodes: concentration times time, in mg s/m³. No step spans two states, so no mass is lost."""
-        nodes, clock = project.count(en.NODE_COUNT), ctypes.byref(ctypes.c_long())
-        exposure, edges, step_s = np.zeros((len(flows.demand_m3s), nodes)), flows.edges_s.tolist(), 0
-        read = _quality_reader(project, nodes)
-        drawn_l = 1000 * float(np.diff(self.flows.edges_s) @ self.flows.demand_m3s.sum(axis=1))
-        if drawn_l > 0:
-            project.call("setoption", _TOLERANCE, ctypes.c_double(_MERGED * self.model.injected_mg / drawn_l))
-        project.call("openQ")
-        try:
-            project.call("initQ", 0)
-            for row, first, last in zip(exposure, edges, edges[1:]):
-                progress.check()
-                project.call("runQ", clock)  # or the engine would take a step of no length, and divide by it
-                longest_s = last - first if last <= self.model.clean_until_s else QUALITY_STEP_S
-                for start_s in range(first, last, longest_s):
-                    if step_s != min(longest_s, last - start_s):
-                        step_s = min(longest_s, last - start_s)
-                        project.set_seconds(en.QUALITY_STEP, step_s)
-                    project.call("stepQ", clock)
-                    row += step_s * read()
-        finally:
-            project.call("closeQ")
-        return 1000 * exposure[:, self._nodes.within(nodes)]
+    def _followed(self, harm: PlanOutcome, solution: Solution, reach: Reach, progress: Progress) -> PlanOutcome:
+        exposure, case = exposure_of(reach, self.release, progress), self.model.case
+        moved_m3 = self._seconds_after_action(solution).astype(np.float32) @ np.abs(solution.network.states.flow_m3s)
+        return replace(
+            harm,
+            share_drawn=exposure.share_drawn(case.end_hours),
+            share_drawn_before=exposure.share_drawn(case.action_hours),
+            ranking=self._screen.ranking(exposure, moved_m3),
+        )
 
 
-def _bursts(flows: Hydraulics) -> np.ndarray:
-    """By node. An inflow that a closure leaves nowhere to go is no solution, although the engine finds one."""
-    return flows.pressure_m.max(axis=0) > _BURST_M
-
-
-def _solve(project: en.Project, progress: Progress) -> np.ndarray:
-    """The start of each state, in seconds. It goes on past the duration, or the engine would not keep the flows."""
-    starts, elements = list[int](), project.count(en.NODE_COUNT) + project.count(en.LINK_COUNT)
-    project.call("openH")
-    try:
-        project.call("initH", en.SAVE)
-        while not starts or project.get("nextH", ctypes.c_long) > 0:
-            progress.check()
-            starts.append(project.get("runH", ctypes.c_long))
-            limits.check_states(len(starts), elements)
-    finally:
-        project.call("closeH")
-    return np.array(starts)
-
-
-def _quality_reader(project: en.Project, nodes: int) -> Callable[[], np.ndarray]:
-    """Reads the concentration at every node. EPANET 2.2 has to be asked for each."""
-    if not library.is_23():
-        return lambda: project.column("getnodevalue", ctypes.c_double, nodes, _QUALITY)
-    values = np.empty(nodes)
-    address = values.ctypes.data_as(ctypes.c_void_p)
-
-    def read() -> np.ndarray:
-        project.call("getnodevalues", _QUALITY, address)
-        return values
-
-    return read
-
-
-class _Order:
-    """Where the engine keeps the network's nodes or links. A plan adds junctions and pipes after the model's own, and
-    the engine numbers those before tanks, pumps and valves, which therefore move up."""
-
-    def __init__(self, engine_ids: list[str], own_ids: Sequence[str], aliases: Aliases, stays: np.ndarray) -> None:
-        position = {aliases.restore(name): index for index, name in enumerate(engine_ids)}
-        self._index, self._count, self._moves = np.array([position[name] for name in own_ids]), len(position), ~stays
-
-    def within(self, count: int) -> np.ndarray:
-        """The engine's index, from 0, of each, in a model that has `count` in all."""
-        return self._index + (count - self._count) * self._moves
+def _customers(network: Network) -> np.ndarray:
+    return (network.node_kinds == NodeKind.JUNCTION) & (network.states.demand_m3s.max(axis=0) > _TRICKLE_M3S)

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ...day.flows import Flows, model_flows
-from ...epanet.project import EngineError
+from ...day.flows import Flows, model_flows, step_count
+from ...epanet.runs import FOR_TRANSPORT, Solution
 from ...network.network import Network
+from ...runtime import limits
 from ...runtime.errors import InputError
 from ...runtime.progress import SILENT, Progress
 from ...runtime.text import some, tr
+from ...runtime.threads import Job, thread_count
 from ..explanations import Explanations
-from .case import Assumed, assumed, named_explanations, planning_case
+from .case import Assumed, PlanningCase, assumed, named_explanations, planning_case
 from .model import PlanModel
-from .notice import Area, area_of, chance_reached
+from .notice import Area, area_of, probability_reached
 from .outcome import PlanOutcome, Simulator
-from .screening import Screen, screen_for
 from .search import PlanSearch
 from .segments import enclosure, networkx
 from .terms import Crews, Move, Source, check_model
@@ -30,6 +29,7 @@ from .terms import Crews, Move, Source, check_model
 NOTICE_PROBABILITY, TIME_LIMIT_S = 0.05, 180.0
 DELAYS_HOURS = (1, 2, 3)
 _RUNS_AFTER = len(DELAYS_HOURS) + 3  # about how many runs follow the search
+_LEAST_RUNS = 20  # that must fit into the time limit if the controls chatter; about half are no part of the search
 
 
 class Action(NamedTuple):
@@ -140,30 +140,31 @@ def plan_response(
     progress: Progress = SILENT,
 ) -> Response:
     """`respond`, for explanations that each have their own start, length, kind and strength."""
-    began, crews, cores = time.monotonic(), crews or Crews(), os.cpu_count() or 1
+    began, crews = time.monotonic(), crews or Crews()
     check_model(network)
     if not (0 < notice_probability <= 1 and time_limit_s >= 0):
         raise InputError(tr("The notice needs a probability above 0 and up to 1, and the time limit 0 s or more."))
-    incident = planning_case(explanations, action_hours, horizon_hours)
+    case = planning_case(explanations, action_hours, horizon_hours)
     area = network.nodes.find(search_area) if search_area else explanations.injections.node[explanations.weight > 0]
     crews.hydrants(network), crews.valves(network)  # refuses wrong ids before the long work
 
     first = progress.stage(tr("Following the contaminant without a plan"), 0, 0.1)
-    flows = model_flows(network, incident.end_hours, progress=first.part(0, 0.2))
-    model, screen = PlanModel(flows.network, incident, crews), screen_for(flows, incident, crews, first.part(0.2, 0.7))
-    screened = time.monotonic()
-    simulator = _simulator(model, screen, first.part(0.7, 1))
-    spent_s, run_s = time.monotonic() - began, time.monotonic() - screened
-    after_s = (screened - began) + _RUNS_AFTER * run_s / cores
-    with ThreadPoolExecutor(cores) as pool:
+    tolerance = FOR_TRANSPORT._replace(chatter_s=time_limit_s / _LEAST_RUNS)
+    flows = model_flows(network, case.end_hours, progress=first.part(0, 0.2), tolerance=tolerance)
+    simulator = Simulator(PlanModel(flows.network, case, crews), flows, tolerance.chatter_s, first.part(0.2, 1))
+    spent_s, threads = time.monotonic() - began, _threads(network, case)
+    after_s = _RUNS_AFTER * spent_s / 2 / threads  # what came first took about as long as two runs
+    with Job(threads) as pool:
         search = PlanSearch(simulator, pool, progress.stage(tr("Trying plans"), 0.1, 0.9))
         search.run(max(time_limit_s - spent_s - after_s, time_limit_s / 2))
         last, best, without = progress.stage(tr("Finding whom to warn"), 0.9, 1), search.best, simulator.without
         late = {hours: pool.submit(simulator.run, best, last.quiet(), hours, True) for hours in DELAYS_HOURS if best}
         shut_in = pool.submit(_shut_in, simulator, flows, area, last.quiet())
-        chance = chance_reached(flows, simulator.flows_under(best, last.quiet()), incident, last)
+        planned = simulator.solve(best, last.quiet()) if best else simulator.unplanned
+        reached = probability_reached(simulator.flows_of(planned), simulator.release.case, last)
         steps, outcome = search.in_order(), search.tried[best]
         delayed = {hours: run.result() for hours, run in late.items()}
+        warnings = [*flows.network.run_warnings, *_new_troubles(flows.network, simulator.unplanned, planned)]
         shares = [without.share_drawn, *(share for _, share in steps)]
         return Response(
             actions=tuple(
@@ -173,7 +174,7 @@ def plan_response(
             share_drawn_without=without.share_drawn,
             share_drawn_before=without.share_drawn_before,
             share_drawn_if_late={hours: run.share_drawn for hours, run in delayed.items() if run.balanced},
-            notice=area_of(flows, np.flatnonzero(chance >= notice_probability - 1e-9)),
+            notice=area_of(flows, np.flatnonzero(reached >= notice_probability - 1e-9)),
             notice_probability=notice_probability,
             shut_in=shut_in.result(),
             drained_hours={network.node_ids[tank]: hours for tank, hours in outcome.drained_hours.items()},
@@ -181,24 +182,25 @@ def plan_response(
             plans_tried=len(search.tried) - 1,
             tried_all=search.tried_all,
             timed_out=search.timed_out,
-            warnings=(*flows.network.run_warnings, *_cautions(network, without, outcome, delayed)),
-            incident=assumed(network, incident),
+            warnings=(*warnings, *_cautions(network, without, outcome, delayed)),
+            incident=assumed(network, case),
             crews=crews,
-            inp_text=model.file_text(best),
+            inp_text=simulator.model.file_text(best, planned.damped),
         )
 
 
-def _simulator(model: PlanModel, screen: Screen, progress: Progress) -> Simulator:
-    try:
-        return Simulator(model, screen, progress)
-    except EngineError as error:
-        raise InputError(
-            tr(
-                "EPANET cannot run this model with demands that fall with the pressure ({cause}). Try it in EPANET "
-                "with the demand model PDA, and correct what it reports.",
-                cause=error.message,
-            )
-        ) from None
+def _threads(network: Network, case: PlanningCase) -> int:
+    """How many plans are run at once. Their recordings may take half the memory, if each spans the whole network."""
+    steps = step_count(case.end_hours - case.injections.start_hours.min()) + 1
+    plan_bytes = limits.BYTES_PER_ELEMENT_STEP * steps * (len(network.node_ids) + len(network.link_ids))
+    return max(min(thread_count(), limits.memory_bytes() // 2 // plan_bytes), 1)
+
+
+def _new_troubles(network: Network, unplanned: Solution, planned: Solution) -> list[str]:
+    """The engine's warnings about the runs behind the figures, if they needed damping or stayed unbalanced."""
+    troubled = [run for run in (unplanned, planned) if run.damped or run.unbalanced]
+    warnings = dict.fromkeys(warning for run in troubled for warning in run.network.run_warnings)
+    return [warning for warning in warnings if warning not in network.run_warnings]
 
 
 def _named(network: Network, move: Move) -> tuple[str, str]:
@@ -211,7 +213,7 @@ def _shut_in(simulator: Simulator, flows: Flows, area: np.ndarray, progress: Pro
     except InputError:  # the plan is of use without this
         return None
     network = flows.network
-    found = enclosure(network, simulator.flows.ever_open, simulator.model.crews.valves(network), area.tolist())
+    found = enclosure(network, simulator.unplanned.ever_open, simulator.model.crews.valves(network), area.tolist())
     plan = frozenset(Move(True, link) for link in found.valves.tolist())
     outcome = simulator.run(plan, progress, even_if_unsafe=True)
     dry = found.cut_off[simulator.customers[found.cut_off]]

@@ -18,7 +18,8 @@ from ...runtime.progress import Progress
 from ...transport.recorder import record
 from ...transport.recording import Cells
 from .case import PlanningCase
-from .terms import Crews, Hydraulics
+from .exposure import Exposure
+from .terms import Crews
 
 _STEPS_PER_HOUR = round(1 / STEP_HOURS)
 _AHEAD_HOURS = 24  # a guess need not look further
@@ -38,30 +39,33 @@ class Screen:
     """`harmful[i, node]`: what share of the node's water in the hour from `hours[i]` is drawn without a plan."""
 
     network: Network
-    incident: PlanningCase
+    case: PlanningCase
     crews: Crews
     hours: np.ndarray
     harmful: np.ndarray
 
-    def promise(self, flows: Hydraulics, exposure: np.ndarray) -> ActionRanking:
-        """`exposure` (states × nodes) times a flow in m³/s is the share of the injected mass that the flow carries."""
-        start, end, nodes = self.network.link_start, self.network.link_end, exposure.shape[1]
-        first = np.searchsorted(flows.edges_s, self.incident.action_hours * 3600 - 1)
-        hours, exposure, flow = flows.edges_s[first:-1] / 3600, exposure[first:], flows.flow_m3s[first:]
-        harmful = self.harmful[np.maximum(np.searchsorted(self.hours, hours, "right") - 1, 0)]
+    def ranking(self, exposure: Exposure, moved_m3: np.ndarray) -> ActionRanking:
+        """For a plan with that `exposure`. `moved_m3` is the water that passes each link once the crews have acted."""
+        network, reach, recording = self.network, exposure.reach, exposure.reach.recording
+        later = slice(int(np.searchsorted(recording.hours[1:], self.case.action_hours + 1e-6)), None)
+        hours, share_per_m3 = recording.hours[:-1][later], exposure.share_per_m3[later]
+        harmful = self.harmful[:, reach.nodes][np.maximum(np.searchsorted(self.hours, hours, "right") - 1, 0)]
 
-        flushing, flush_m3s = np.count_nonzero(hours < hours[0] + self.crews.flush_hours), self.crews.flush_m3h / 3600
-        cells = nodes * np.arange(flushing)[:, None] + np.where(flow[:flushing] > 0, start, end)
-        passing = np.bincount(cells.ravel(), abs(flow[:flushing]).ravel(), flushing * nodes).reshape(-1, nodes)
-        passing += flows.demand_m3s[first : first + flushing]
-        caught = ((exposure * harmful)[:flushing] * passing * flush_m3s / (passing + flush_m3s)).sum(axis=0)
+        flushing = slice(np.count_nonzero(hours < self.case.action_hours + self.crews.flush_hours))
+        passing_m3, flushed_m3 = recording.outflow_m3[later][flushing], self.crews.flush_m3h * STEP_HOURS
+        taken_m3 = passing_m3 * flushed_m3 / (passing_m3 + flushed_m3)
+        caught = np.zeros(len(network.node_ids))
+        caught[reach.nodes] = (share_per_m3[flushing] * harmful[flushing] * taken_m3).sum(axis=0)
+        start, end = network.link_start, network.link_end
         for _ in range(_PULL_LINKS):
             np.maximum.at(caught, np.r_[start, end], _PULL * caught[np.r_[end, start]])
 
         # A closure either stops the contaminant, or stops much water near it and so turns it another way.
-        along, against = exposure[:, start] * harmful[:, end], exposure[:, end] * harmful[:, start]
-        stopped = np.where(flow > 0, flow * along, -flow * against).sum(axis=0)
-        turned = np.diff(flows.edges_s[first:]) @ abs(flow) * np.maximum(caught[start], caught[end])
+        first, second, along_m3 = reach.network.link_start, reach.network.link_end, recording.moved_m3[later]
+        along, against = share_per_m3[:, first] * harmful[:, second], share_per_m3[:, second] * harmful[:, first]
+        stopped = np.zeros(len(start))
+        stopped[reach.links] = (along_m3 * np.where(along_m3 > 0, along, -against)).sum(axis=0)
+        turned = moved_m3 * np.maximum(caught[start], caught[end])
         return ActionRanking(_ranks(caught), np.minimum(2 * _ranks(stopped), 2 * _ranks(turned) + 1))
 
 
@@ -69,10 +73,10 @@ def _ranks(values: np.ndarray) -> np.ndarray:
     return np.argsort(np.argsort(-values, kind="stable")).astype(np.int32)
 
 
-def screen_for(flows: Flows, incident: PlanningCase, crews: Crews, progress: Progress) -> Screen:
+def screen_for(flows: Flows, case: PlanningCase, crews: Crews, progress: Progress) -> Screen:
     """One backward pass from what customers draw in the next day, on the flows without a plan."""
-    end_hours = min(incident.end_hours, incident.action_hours + max(_AHEAD_HOURS, 2 * crews.flush_hours))
-    recording = record(flows, incident.action_hours, end_hours, progress=progress.part(0, 0.8))
+    end_hours = min(case.end_hours, case.action_hours + max(_AHEAD_HOURS, 2 * crews.flush_hours))
+    recording = record(flows, case.action_hours, end_hours, progress=progress.part(0, 0.8))
     firsts, nodes = np.arange(0, recording.steps, _STEPS_PER_HOUR), len(flows.network.node_ids)
     step, node = np.nonzero(recording.demand_m3 > 0)
     drawn = Cells(np.zeros_like(step), step, node, recording.demand_m3[step, node])
@@ -84,4 +88,4 @@ def screen_for(flows: Flows, incident: PlanningCase, crews: Crews, progress: Pro
     passed_m3 = np.add.reduceat(recording.outflow_m3, firsts)
     # Where nothing flows now, a plan may bring water, and it is taken to be drunk.
     harmful = np.divide(drawn_m3.reshape(-1, nodes), passed_m3, out=np.ones(passed_m3.shape), where=passed_m3 > 0)
-    return Screen(flows.network, incident, crews, recording.hours[firsts], np.minimum(harmful, 1).astype(np.float32))
+    return Screen(flows.network, case, crews, recording.hours[firsts], np.minimum(harmful, 1).astype(np.float32))

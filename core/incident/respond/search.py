@@ -35,7 +35,7 @@ class PlanSearch:
         self._simulator, self._pool, self._progress = simulator, pool, progress
         network, self._crews = simulator.model.network, simulator.model.crews
         self._candidates = {False: self._crews.hydrants(network), True: self._crews.valves(network)}
-        self._supply = Supply(network, simulator.flows.ever_open, simulator.customers)
+        self._supply = Supply(network, simulator.unplanned.ever_open, simulator.customers)
         self._began = self._deadline = self._seconds = 0.0
         self.tried: dict[Plan, PlanOutcome] = {NO_PLAN: simulator.without}
         self.best = NO_PLAN
@@ -88,9 +88,9 @@ class PlanSearch:
 
     def _with_one_more(self, base: Plan, closes: bool, width: int) -> list[Plan]:
         """The most promising plans with a further action of this kind, apart from those known to be unsafe."""
-        promise = self.tried.get(base, self._simulator.without).promise or self._simulator.without.promise
+        ranking = self.tried.get(base, self._simulator.without).ranking or self._simulator.without.ranking
         candidates, plans = self._candidates[closes], list[Plan]()
-        for index in candidates[np.argsort(promise[closes][candidates], kind="stable")].tolist() if promise else ():
+        for index in candidates[np.argsort(ranking[closes][candidates], kind="stable")].tolist() if ranking else ():
             plan = base | {Move(closes, index)}
             if plan != base and (self.tried[plan].is_safe if plan in self.tried else self._may_be_safe(plan)):
                 plans.append(plan)
@@ -108,7 +108,8 @@ class PlanSearch:
             for closes, count in counts.items()
         )
         elements = len(model.network.node_ids) + len(model.network.link_ids) + _OVERHEAD_ELEMENTS
-        return plans <= _FULL_WORK / (elements * max(model.incident.end_hours, len(self._simulator.flows.edges_s)))
+        states = len(self._simulator.unplanned.network.states.start_hours)
+        return plans <= _FULL_WORK / (elements * max(model.case.end_hours, states))
 
     def _all_plans(self, counts: dict[bool, int]) -> Iterator[Plan]:
         choices = [

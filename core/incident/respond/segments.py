@@ -6,14 +6,11 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ...network.network import LinkKind, Network, NodeKind
+from ...network.network import Network
+from ...network.supply import supplied_through
 from ...runtime.errors import InputError
 from ...runtime.text import tr
-
-_SUPPLY = -1  # a node of the graph that feeds every reservoir and tank
 
 
 class Enclosure(NamedTuple):
@@ -46,22 +43,16 @@ def enclosure(network: Network, ever_open: np.ndarray, valves: np.ndarray, nodes
     for segment in nx.connected_components(joined):
         inside[list(segment)] = not segment.isdisjoint(nodes)
 
-    def supplied(links: np.ndarray) -> np.ndarray:
-        both_ways = links & (network.link_kinds != LinkKind.PUMP)
-        graph = nx.DiGraph(list(map(tuple, np.vstack((ends[links], ends[both_ways, ::-1])).tolist())))
-        graph.add_edges_from((_SUPPLY, node) for node in np.flatnonzero(_feeds(network)).tolist())
-        return np.isin(np.arange(len(inside)), list(nx.descendants(graph, _SUPPLY)))
-
     crossing = inside[ends[:, 0]] != inside[ends[:, 1]]
-    cut_off = supplied(ever_open) & ~supplied(ever_open & ~crossing)
+    cut_off = supplied_through(network, ever_open) & ~supplied_through(network, ever_open & ~crossing)
     return Enclosure(np.flatnonzero(crossing), np.flatnonzero(inside), np.flatnonzero(cut_off))
 
 
 class Supply:
-    """Spares the search a run of closures that plainly cut a customer off. It asks too often to use networkx."""
+    """Spares the search a run of closures that plainly cut a customer off."""
 
     def __init__(self, network: Network, ever_open: np.ndarray, customers: np.ndarray) -> None:
-        self._network, self._ever_open, self._feeds = network, ever_open, _feeds(network)
+        self._network, self._ever_open = network, ever_open
         self._served = customers & self._reached(())
         self._known: dict[frozenset[int], bool] = {frozenset(): False}
 
@@ -72,14 +63,6 @@ class Supply:
         return self._known[closed]
 
     def _reached(self, closed: Collection[int]) -> np.ndarray:
-        network, links = self._network, self._ever_open.copy()
-        links[list(closed)] = False
-        ends = network.link_start[links], network.link_end[links]
-        graph = sparse.coo_matrix((np.ones(len(ends[0])), ends), (len(self._feeds),) * 2)
-        part = connected_components(graph, directed=False)[1]
-        return np.isin(part, part[self._feeds])
-
-
-def _feeds(network: Network) -> np.ndarray:
-    """By node, whether water comes in there: reservoirs, tanks, and junctions with a negative demand."""
-    return (network.node_kinds != NodeKind.JUNCTION) | (network.states.demand_m3s.min(axis=0) < 0)
+        is_open = self._ever_open.copy()
+        is_open[list(closed)] = False
+        return supplied_through(self._network, is_open)

@@ -1,4 +1,4 @@
-"""What a response is planned for: the suspected sources, what the crews can do, and a plan itself."""
+"""The terms of a response: a suspected source, what the crews can do, and a plan itself."""
 
 from __future__ import annotations
 
@@ -106,16 +106,3 @@ def check_model(network: Network) -> None:
                 "elevations, demands and roughness, so that it computes the flows."
             )
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Hydraulics:
-    """A run's hydraulic states, for the network's own nodes and links. One starts when the crews act."""
-
-    edges_s: np.ndarray  # states + 1
-    demand_m3s: np.ndarray  # states × nodes: what customers draw, which leaves the hydrants out
-    fed_m3s: np.ndarray  # states × nodes: what comes in at junctions
-    pressure_m: np.ndarray  # states × nodes; in a tank, the depth above its lowest level
-    flow_m3s: np.ndarray  # states × links
-    ever_open: np.ndarray  # by link
-    unbalanced: int  # the number of states that the engine could not balance

@@ -21,7 +21,8 @@ from ...runtime.text import some, tr
 from ...tables.sheet import Sheet
 from ..network import LinkKind, Network, NodeIndex, NodeKind, States
 
-FORMAT, VERSION = "sensor-placement-network", 1
+FORMAT, VERSION = "sensor-placement-network", 2
+_WITHOUT_LOSSES = 1  # the version of layers that need no more, so that older releases open them too
 NODE_FIELDS = ("node_id", "node_type", "demand_m3h", "xy_estimated", "states", "network")
 LINK_FIELDS = (
     "link_id",
@@ -39,13 +40,14 @@ LINK_FIELDS = (
 def node_rows(network: Network) -> Iterator[tuple[object, ...]]:
     """Each node's values for `NODE_FIELDS`."""
     demand, kinds = network.states.demand_m3s, [kind.name.lower() for kind in NodeKind]
+    lost = network.states.lost_m3s
     model = network.model and base64.b64encode(zlib.compress(network.model.encode(), 3)).decode()
     return zip(
         network.node_ids,
         (kinds[kind] for kind in network.node_kinds.tolist()),
         (demand[0].astype(float) * 3600).tolist(),
         network.xy_estimated.astype(int).tolist(),
-        _encode(demand),
+        _encode(demand if lost is None else np.vstack((demand, lost))),
         _on_first(network, len(network.node_ids), model=model),
     )
 
@@ -74,8 +76,9 @@ def _encode(values: np.ndarray) -> Iterator[str]:
 
 def _on_first(network: Network, count: int, **more: object) -> list[str | None]:
     states = network.states
+    version = _WITHOUT_LOSSES if states.lost_m3s is None else VERSION
     header = {
-        "format": FORMAT, "version": VERSION, "content": _content(network), "start_hours": states.start_hours.tolist(),
+        "format": FORMAT, "version": version, "content": _content(network), "start_hours": states.start_hours.tolist(),
         "duration_hours": states.duration_hours.tolist(), "varies": states.varies,
         "read_warnings": network.read_warnings, "run_warnings": network.run_warnings, **more,
     }  # fmt: skip
@@ -90,7 +93,8 @@ def _content(network: Network) -> str:
     for values in (network.link_kinds, network.link_start, network.link_end, network.length_m, network.diameter_m):
         digest.update(values[order].astype("<f4").tobytes())
     flows = (flow[order] for flow in network.states.flow_m3s)  # state by state, to copy little
-    for values in chain([network.node_kinds], flows, network.states.demand_m3s):
+    losses = () if network.states.lost_m3s is None else network.states.lost_m3s
+    for values in chain([network.node_kinds], flows, network.states.demand_m3s, losses):
         digest.update(np.ascontiguousarray(values, "<f4").tobytes())
     return digest.hexdigest()
 
@@ -112,6 +116,8 @@ def from_sheets(nodes: Sheet, links: Sheet) -> Network:
     ends = [[str(name) for name in links.column(side)] for side in ("from_node", "to_node")]
     if lost := sorted({name for side in ends for name in side} - set(node_ids)):
         raise _damaged(nodes, tr("links end at node {ids}, which it lacks; is it filtered?", ids=some(lost)))
+    has_losses = header["version"] > _WITHOUT_LOSSES
+    by_node = _decode(nodes, 2 * steps if has_losses else steps)
     network = Network(
         node_ids=node_ids,
         node_kinds=_kinds(nodes, "node_type", NodeKind),
@@ -127,8 +133,9 @@ def from_sheets(nodes: Sheet, links: Sheet) -> Network:
             np.array(header["start_hours"]),
             np.array(header["duration_hours"]),
             _decode(links, steps),
-            _decode(nodes, steps),
+            by_node[:steps],
             header["varies"],
+            by_node[steps:] if has_losses else None,
         ),
         vertices={link: shape[0][1:-1] for link, shape in enumerate(links.shapes) if shape and len(shape[0]) > 2},
         read_warnings=tuple(header["read_warnings"]),

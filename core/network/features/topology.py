@@ -7,8 +7,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...runtime.progress import Progress
 from ...runtime.text import some, tr
@@ -16,6 +14,7 @@ from ...tables.sheet import Shape
 from ..ids import IdMatcher
 from ..nearest import Nearest
 from ..network import NodeIndex, Point
+from ..supply import parts, supplied
 from .elements import Element
 
 _SNAP_SHARE = 0.01  # of the median drawn length
@@ -196,13 +195,11 @@ def _orient(link: Element) -> None:
 def islands(nodes: Sequence[Element], links: Sequence[Element]) -> list[list[Element]]:
     """The groups of nodes that no reservoir or tank feeds, and the nodes with no link at all."""
     place = {id(node): number for number, node in enumerate(nodes)}
-    start, end = (np.array([place[id(getattr(link, side))] for link in links], dtype=int) for side in ("start", "end"))
-    _, part = connected_components(sparse.coo_matrix((np.ones(len(links)), (start, end)), (len(nodes),) * 2), False)
+    ends = np.array([(place[id(link.start)], place[id(link.end)]) for link in links], dtype=int).reshape(-1, 2)
+    part, feeds = parts(len(nodes), ends), np.array([node.role != "junctions" for node in nodes])
     size = np.bincount(part)
-    fed = np.bincount(part, [node.role != "junctions" for node in nodes]) > 0
-    if not fed.any():
-        fed[size.argmax()] = True
+    fed = supplied(feeds if feeds.any() else part == size.argmax(), ends)
     groups: dict[int, list[Element]] = {}
-    for number in np.flatnonzero((~fed | (size == 1))[part]).tolist():
+    for number in np.flatnonzero(~fed | (size[part] == 1)).tolist():
         groups.setdefault(part[number], []).append(nodes[number])
     return list(groups.values())
