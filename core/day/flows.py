@@ -34,13 +34,22 @@ class Flows(NamedTuple):
 
 
 def model_flows(
-    network: Network, hours: float, demand_error: float = 0.0, seed: int = 0, progress: Progress = SILENT, *, operations: Sequence[Operation] = (), tolerance: Tolerance = FOR_TRANSPORT
+    network: Network,
+    hours: float,
+    demand_error: float = 0.0,
+    seed: int = 0,
+    progress: Progress = SILENT,
+    *,
+    operations: Sequence[Operation] = (),
+    tolerance: Tolerance = FOR_TRANSPORT,
 ) -> Flows:
     """EPANET's flows from hour 0 to `hours`, at the model's own steps, also past its duration. Needs `network.model`.
 
     With a `demand_error` such as 0.2, each junction's demands are off by a lognormal factor with that relative spread
-    and a mean of 1, drawn from `seed`. Under `operations`, those who are cut off draw nothing, and what hydrants draw is
-    in the states' `lost_m3s`. The network's `model` stays as it was, so give the operations again for another run.
+    and a mean of 1, drawn from `seed`.
+
+    Under `operations`, those who are cut off draw nothing, and what hydrants draw is in the states' `lost_m3s`. The
+    network's `model` stays as it was, so another run needs the operations again.
     """
     limits.check_recording(hours / STEP_HOURS, 1)
     whole_hours = step_count(hours) * STEP_HOURS

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def read_results(project: Project, steps: Steps, with_heads: bool = False) -> Re
     with project.hydraulics_file.open("rb") as file, np.errstate(over="ignore"):
         file.seek(_HEADER_BYTES)
         for first in range(0, count, per_block):
-            block = np.fromfile(file, record, min(per_block, count - first))
+            block: Any = np.fromfile(file, record, min(per_block, count - first))
             states = slice(first, first + len(block))
             flow[states], outflow[states] = block["flow_cfs"] * cfs_m3s, block["outflow_cfs"] * cfs_m3s
             ever_open |= (block["status"] >= SavedStatus.OPEN).any(axis=0)

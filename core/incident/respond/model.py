@@ -86,7 +86,11 @@ def _add_sources(model: ModelEditor, case: PlanningCase) -> None:
 
 def _pattern_step_s(model: ModelEditor, case: PlanningCase) -> int:
     """Only patterns can time a source. This is the longest whole part of their step that does it well enough."""
-    own_s, weight, length_s = model.settings.pattern_step_s, case.explanations.weight, case.injections.length_hours * 3600
+    own_s, weight, length_s = (
+        model.settings.pattern_step_s,
+        case.explanations.weight,
+        case.injections.length_hours * 3600,
+    )
     for step_s in [own_s, *(step_s for step_s in range(own_s - 1, 59, -1) if own_s % step_s == step_s % 60 == 0)]:
         edges_s = model.pattern_edges_s(step_s)
         active = _active_shares(case, edges_s)

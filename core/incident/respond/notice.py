@@ -9,7 +9,7 @@ import numpy as np
 from ...day.flows import Flows
 from ...network.network import NodeKind
 from ...runtime.progress import Progress
-from ...transport.forward import TRACE_MG_L, neighbourly
+from ...transport.forward import TRACE_MG_L, order_by_reach
 from ...transport.harm import Above, DoseResponse
 from ...transport.injection import source_cells
 from .case import PlanningCase
@@ -37,7 +37,7 @@ def probability_reached(flows: Flows, case: PlanningCase, progress: Progress) ->
     reach = reach_of(flows, case, progress.part(0, 0.5))
     recording, weight, threshold = reach.recording, case.explanations.weight, case.explanations.threshold
     injections = case.injections._replace(node=np.searchsorted(reach.nodes, case.injections.node))
-    order = neighbourly(recording, reach.network, injections)
+    order = order_by_reach(recording, reach.network, injections)
     injections, weight, threshold = injections.take(order), weight[order], max(threshold, TRACE_MG_L)
     added, held = source_cells(recording, reach.network, injections, np.inf)
     probability = np.zeros(len(flows.network.node_ids))
