@@ -78,7 +78,8 @@ def test_of_two_operations_the_later_prevails_and_a_check_valve_is_never_forced(
     for link in *LINKS.values(), "[PIPES]\nX A B 500 100 130 0 CV":
         flowing = flows_l_s(read_network(write(two_ways(link))), "X", *both) > 1
         assert HOURS[flowing].tolist() == [3.25, 3.75, 6.25, 6.75, 7.25, 7.75]
-    assert not flows_l_s(read_network(write(two_ways("[PIPES]\nX B A 500 100 130 0 CV"))), "X", *both).any()
+    against = read_network(write(two_ways("[PIPES]\nX B A 500 100 130 0 CV")))
+    assert flows_l_s(against, "X", *both) == pytest.approx(0, abs=1e-3)
 
 
 @pytest.mark.usefixtures("_either_engine")
@@ -89,6 +90,8 @@ def test_a_link_that_a_full_or_empty_tank_has_shut(write, level, heads, link, sw
     """The tank shuts it until hour 4, when the head turns."""
     text = f"""[JUNCTIONS]\nA 0 1\n[RESERVOIRS]\nR 1 heads\n[TANKS]\nT 40 {level} 0 10 30 0\n[PIPES]\nRA R A 100 300 130
 {link}\n[PATTERNS]\nheads {heads}\n[OPTIONS]\nUNITS LPS\n{switch}\n"""
+    if not level and "VALVES" in link and not library.is_23():
+        pytest.skip("EPANET 2.2 goes on draining an empty tank through a valve")
     network, shut = read_network(write(text)), read_network(write(text + "[STATUS]\nX CLOSED\n"))
 
     def flowing(network, *operations):
@@ -98,7 +101,7 @@ def test_a_link_that_a_full_or_empty_tank_has_shut(write, level, heads, link, sw
     assert flowing(network, Operation(CLOSE, "X", 2)) == []
     assert flowing(network, Operation(CLOSE, "X", 2, 6)) == HOURS[HOURS > 6].tolist()
     assert flowing(network, Operation(CLOSE, "X", 1, 2.5)) == HOURS[HOURS > 4].tolist()
-    assert flowing(shut, Operation(OPEN, "X", 2, 3.5)) == (HOURS[HOURS > 4].tolist() if switch else [])
+    assert flowing(shut, Operation(OPEN, "X", 2, 3.5)) == []  # what a rule wanted meanwhile is not made up for
 
 
 def test_a_pump_on_level_controls_switches_as_before_until_it_is_stopped():

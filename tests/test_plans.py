@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import EPANET_22, FORK, TEMPORARY, network_of, refusal, rows, run, shared, table
+from helpers import EPANET_22, EXAMPLE, FORK, TEMPORARY, network_of, refusal, rows, run, shared, table
 
 from sensor_placement.core import Crews, InputError, Source, read_network, respond
 from sensor_placement.core.day.clock import Clock
 from sensor_placement.core.epanet import library, project
 from sensor_placement.core.incident.explanations import Explanations
-from sensor_placement.core.incident.respond import stored
+from sensor_placement.core.incident.respond import search, stored
 from sensor_placement.core.incident.respond.response import plan_response
 from sensor_placement.core.report.order import order_page
 from sensor_placement.core.transport.injection import MASS, SETPOINT, Injections
@@ -28,7 +28,8 @@ ONE_CLOSURE = {"HYDRANT_COUNT": 0, "CLOSURE_COUNT": 1, "OUTPUT_INP": TEMPORARY}
 CHATTERING = """[JUNCTIONS]\nA 0 0\nB 0 10\n[RESERVOIRS]\nR 60\n[TANKS]\nT 40 3 0 6 4 0
 [PIPES]\nFILL R A 1500 150 130\nAT A T 10 200 130\nTB T B 200 200 130\n[TIMES]\nDURATION 48\n[OPTIONS]\nUNITS LPS\n"""
 BY_CONTROLS = "[CONTROLS]\nLINK FILL OPEN IF NODE T BELOW 3\nLINK FILL CLOSED IF NODE T ABOVE 3.011\n"
-BY_RULE = """[RULES]\nRULE level\nIF TANK T LEVEL BELOW 3\nTHEN PIPE FILL STATUS IS OPEN\nELSE PIPE FILL STATUS IS CLOSED
+BY_RULE = """[RULES]\nRULE level\nIF TANK T LEVEL BELOW 3\nTHEN PIPE FILL STATUS IS OPEN
+ELSE PIPE FILL STATUS IS CLOSED
 [TIMES]\nRULE TIMESTEP 0:00:06\n"""
 
 
@@ -64,7 +65,9 @@ def test_nobody_lives_at_a_leak(write, kind):
         found = run("respond", **network, SOURCE_IDS="M", START="0", HYDRANT_COUNT=0, OUTPUT_NOTICE=TEMPORARY)
         assert found["SHARE_DRAWN"] == pytest.approx(0, abs=1e-6) and found["NOTICE_PEOPLE"] == 0
         assert rows(found["OUTPUT_NOTICE"])[0]["node_ids"].split() == ["L", "M"]  # the water does move
-        assert run("design", **network, COUNT=1, HARM=2)["SENSOR_IDS"] == "B"
+        ill = {"SENSOR_IDS": "R", "HYDRAULICS": 2, "HARM": 2, "MASS_RATE": 1e6, "START_HOURS": "0"}
+        assert run("evaluate", **network, SOURCE_IDS="M", **ill)["MEAN_IMPACT"] == 0
+        assert 0 < run("evaluate", **network, SOURCE_IDS="A", **ill)["MEAN_IMPACT"] < 288  # those who live at B
 
 
 @pytest.mark.parametrize(("kind", "engine"), [("leak", ""), ("emitter", ""), ("emitter", EPANET_22)])
@@ -123,6 +126,18 @@ def test_the_model_with_the_plan_opens_in_both_engines(tmp_path, engine):
     assert codes == (0, 0)
 
 
+def test_the_rough_share_screens_plans_out_but_not_the_best(monkeypatch):
+    case = read_network(EXAMPLE), [Source("J16", 6.1)], 6.7, Crews(2)
+    outcomes, in_order = [], search.PlanSearch.in_order
+    monkeypatch.setattr(search.PlanSearch, "in_order", lambda s: outcomes.extend(s.tried.values()) or in_order(s))
+    monkeypatch.setattr(search, "_FULL_WORK", 0)
+    monkeypatch.setattr(search, "WIDTHS", ((2, 2), (12, 12)))
+    screened = respond(*case, injection_hours=0.25, horizon_hours=8, time_limit_s=1e5)
+    assert sum(one.is_safe and math.isinf(one.share_drawn) for one in outcomes) >= 5
+    monkeypatch.setattr(search, "_ROUGH_MARGIN", math.inf)
+    assert screened.actions == respond(*case, injection_hours=0.25, horizon_hours=8, time_limit_s=1e5).actions != ()
+
+
 def explanations(network, threshold, *listed):
     names, *values, weight = zip(*listed)
     injections = Injections(network.nodes.find(names), *map(np.array, values))
@@ -143,7 +158,9 @@ def test_each_explanation_counts_by_its_weight_and_reaches_by_its_strength(write
     assert found.share_drawn == pytest.approx(0.5 + 0.3 / 3 + 0.2, abs=1e-3)
     assert found.notice.node_ids == ("A", "C")
     page = order_page("fork", network, found, Clock(None), {})
-    assert re.search(r"the source is A \(80 %, from [^)]*0\.9[^)]*\), C \(20 %.*0\.25 h or more, and may go on", page)
+    assert re.search(
+        r"the source is A \(80\.0 %, from [^)]*0\.9[^)]*\), C \(20\.0 %.*0\.25 h or more, and may go on", page
+    )
 
 
 def test_a_response_is_stored_as_json(write):

@@ -21,7 +21,7 @@ from .project import opened
 
 _ADDED = ("FLUSH-", "CHECK-", "SHUT-", "SOURCE-", "HOLD-", "CONTROL-", "ID-")  # how the names that are made up begin
 _SMOOTH = {HeadLoss.HAZEN_WILLIAMS: "140", HeadLoss.DARCY_WEISBACH: "0.01", HeadLoss.CHEZY_MANNING: "0.01"}
-_STUB_M = 0.3  # the length of an added pipe
+_STUB_M, _STUB_DIAMETER_M = 0.3, 0.3  # an added pipe is so long, and at least so wide, that it loses next to no head
 _LONGEST_ID_BYTES = 31
 _FACTORS_PER_LINE = 12
 
@@ -128,12 +128,12 @@ class ModelEditor:
         self._sections["CONTROLS"] = [control.words for control in controls if control.link != word]
         return [control for control in controls if control.link == word]
 
-    def add_stub(self, name: str, node_id: str, diameter_m: float, status: str, *demand: str) -> None:
+    def add_stub(self, name: str, node_id: str, status: str, demand: Words = ("0",), diameter_m: float = 0) -> None:
         """A short pipe from a node to a new junction, both called `name`. `demand` is a flow and its pattern."""
         node, unit = self.nodes[node_id], self.settings.unit
-        self.add("JUNCTIONS", [name, node.elevation, *(demand or ["0"])])
+        self.add("JUNCTIONS", [name, node.elevation, *demand])
         self.added_at[name] = node_id
-        sizes = f"{_STUB_M / unit.length_m:.2g}", f"{diameter_m / unit.diameter_m:.4g}"
+        sizes = f"{_STUB_M / unit.length_m:.2g}", f"{max(diameter_m, _STUB_DIAMETER_M) / unit.diameter_m:.4g}"
         properties = (*sizes, _SMOOTH[self.settings.head_loss], "0", status)
         self.links[name] = LinkLine("PIPES", name, node.id, name, properties)
 
@@ -141,7 +141,7 @@ class ModelEditor:
         """Puts a short pipe before a link of the model's own, and returns its id."""
         name, link, network = self.new_name(kind, link_id), self.links[link_id], self.network
         place = network.link_ids.index(link_id)
-        self.add_stub(name, network.node_ids[network.link_start[place]], network.diameter_m[place], status)
+        self.add_stub(name, network.node_ids[network.link_start[place]], status, diameter_m=network.diameter_m[place])
         self.links[name] = self.links[name]._replace(start=link.start)  # which may be another stub's end by now
         self.links[link_id] = link._replace(start=name)
         return name

@@ -24,7 +24,6 @@ from .editor import ModelEditor, switching
 from .inp_file import to_number, unquoted
 from .lines import CLOSED, OPEN, Control, LinkLine, Words, clock
 
-_HYDRANT_DIAMETER_M = 0.3
 _FULL_SUPPLY_M = 1.0  # so low that only those who are cut off, or nearly so, draw less than the model says
 _RULE_STEP_S = 60  # in a model that has no rules of its own
 
@@ -92,7 +91,7 @@ def _add_flushing_pattern(model: ModelEditor, start_s: int, end_s: int) -> str:
 def _add_hydrant(model: ModelEditor, operation: Operation, pattern: str) -> None:
     name, settings = model.new_name("FLUSH", operation.id), model.settings
     flow = operation.flow_m3h / 3600 / settings.unit.m3s / settings.demand_multiplier
-    model.add_stub(name, operation.id, _HYDRANT_DIAMETER_M, CLOSED, f"{flow:.8g}", pattern)
+    model.add_stub(name, operation.id, CLOSED, (f"{flow:.8g}", pattern))
     model.hydrants.append(name)
     start_s, end_s = _span_s(model, operation)
     _switch(model, name, OPEN, start_s)

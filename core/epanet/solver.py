@@ -42,6 +42,7 @@ class Tolerance(NamedTuple):
 
     unsettled_s: float  # how long the steps that do not settle may last in all, before damping is tried
     chatter_s: float  # about how long the computer may take over a run whose controls chatter
+    tanks_past_limits: bool = False  # if they need no warning, which saves a fifth of a small network's time
 
 
 class Steps(NamedTuple):
@@ -101,7 +102,8 @@ def _run(project: Project, end_s: float, tolerance: Tolerance, progress: Progres
         while True:
             starts_s.append(start_s := project.get("runH", ctypes.c_long))
             settled = tolerance.unsettled_s == math.inf or watch.settled()
-            watch.report_tanks()
+            if not tolerance.tanks_past_limits:
+                watch.report_tanks()
             chatter.look(starts_s)
             if meter:
                 meter.read()

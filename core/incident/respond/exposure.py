@@ -13,15 +13,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ...day.flows import STEP_HOURS, STEP_S, Flows
-from ...network.network import STAGNANT_M3S, Network, NodeKind, Tanks
+from ...day.flows import STEP_HOURS, STEP_S, Flows, seconds_held, step_count
+from ...network.network import STAGNANT_M3S, Network, NodeKind, States, Tanks
 from ...runtime.progress import Progress
 from ...transport.injection import MASS, source_cells
 from ...transport.recorder import record
-from ...transport.recording import STAGNANT_M3, Cells, Recording
+from ...transport.recording import Cells, Recording
 from .case import PlanningCase, with_rates
 
-_SEEPING_M3 = 1e-5 * STEP_S  # in a step: more than the engine lets through the closed pipes round an area
+_SEEPING_M3S = 1e-5  # more than the engine lets through the closed pipes round an area
 _NEGLECTED = 1e-6  # the share of the mass that may be lost in concentrations too low to follow
 
 
@@ -39,6 +39,7 @@ class Release:
     """What the sources give off. It is worked out on the flows without a plan, and no plan changes it."""
 
     case: PlanningCase  # with every rate known
+    hours: np.ndarray  # the middle of each step
     nodes: np.ndarray
     share: np.ndarray  # steps × `nodes`: each explanation's share of its own mass, times its probability
     outflow_m3: np.ndarray  # steps × `nodes`, without a plan
@@ -58,8 +59,11 @@ class Exposure:
         return min(float(np.interp(hours, recording.hours, np.append(0, drawn.cumsum()))), 1.0)
 
 
-def reach_of(flows: Flows, case: PlanningCase, progress: Progress) -> Reach:
-    """From the first start to the end of the case. On a city this is a small part, and far quicker to record."""
+def reach_of(flows: Flows, case: PlanningCase, progress: Progress, coarseness: int = 1) -> Reach:
+    """From the first start to the end of the case. On a city this is a small part, and far quicker to record.
+
+    With a `coarseness` above 1, each step is so many times as long, and has the mean of its flows.
+    """
     network, start_hours = flows.network, float(case.injections.start_hours.min())
     reached = _reached(network, case, start_hours)
     links = np.flatnonzero(reached[network.link_start] | reached[network.link_end])
@@ -84,7 +88,19 @@ def reach_of(flows: Flows, case: PlanningCase, progress: Progress) -> Reach:
     tanks, kept = flows.tanks, reached[flows.tanks.nodes]
     sizes = (values[kept] for values in (tanks.mixing, tanks.initial_m3, tanks.max_m3, tanks.zone_m3))
     tanks = Tanks(np.searchsorted(nodes, tanks.nodes[kept]), *sizes)
-    return Reach(nodes, links, part, record(Flows(part, tanks), start_hours, case.end_hours, progress=progress))
+    if coarseness > 1:
+        part = replace(part, states=_hastened(part.states, case.end_hours, coarseness))
+    recording = record(Flows(part, tanks), start_hours / coarseness, case.end_hours / coarseness, progress=progress)
+    return Reach(nodes, links, part, replace(recording, hours=recording.hours * coarseness))
+
+
+def _hastened(states: States, end_hours: float, factor: int) -> States:
+    """The same volumes in a fraction of the time, so that one step of a recording moves those of `factor` steps."""
+    steps = step_count(end_hours / factor)
+    per_step = seconds_held(states, np.arange(steps + 1) * factor * STEP_S) / np.float32(STEP_S)
+    flow, demand = per_step @ states.flow_m3s, per_step @ states.demand_m3s
+    lost = None if states.lost_m3s is None else per_step @ states.lost_m3s
+    return States(np.arange(steps) * STEP_HOURS, np.full(steps, STEP_HOURS), flow, demand, states.varies, lost)
 
 
 def _reached(network: Network, case: PlanningCase, start_hours: float) -> np.ndarray:
@@ -92,7 +108,7 @@ def _reached(network: Network, case: PlanningCase, start_hours: float) -> np.nda
 
     It gets twice the time, since mixing within steps lets a little of it run ahead.
     """
-    flow = network.states.flow_m3s[network.states.at(start_hours // STEP_HOURS * STEP_HOURS) :]
+    flow = network.states.flow_m3s[network.states.at(max(start_hours - STEP_HOURS, 0)) :]
     largest = np.append(flow.max(axis=0), -flow.min(axis=0)).astype(float)
     moving, nodes = np.flatnonzero(largest >= STAGNANT_M3S), len(network.node_ids)
     hours = np.tile(network.volume_m3, 2)[moving] / largest[moving] / 3600 + 1e-9  # a sparse matrix may drop a 0
@@ -122,17 +138,25 @@ def release_of(reach: Reach, case: PlanningCase) -> Release:
         mass = cells.value * carrier.outflow_m3[cells.step, cells.node]
         weighted = case.explanations.weight[chosen][cells.column] * mass / np.bincount(cells.column, mass)[cells.column]
         np.add.at(share, (cells.step, column[chosen][cells.column]), weighted)
-    return Release(case, reach.nodes[nodes], share, recording.outflow_m3[:, nodes])
+    return Release(
+        case, recording.hours[:-1] + STEP_HOURS / 2, reach.nodes[nodes], share, recording.outflow_m3[:, nodes]
+    )
 
 
 def exposure_of(reach: Reach, release: Release, progress: Progress) -> Exposure:
     """Follows the `release`. A source adds nothing while no water leaves it."""
     recording, sources = reach.recording, np.searchsorted(reach.nodes, release.nodes)
     outflow_m3 = recording.outflow_m3[:, sources]
+    share, usual_m3 = np.zeros((2, *outflow_m3.shape))
+    within = np.searchsorted(recording.hours, release.hours) - 1  # the recording's steps may be longer
+    firsts = np.flatnonzero(np.diff(within, prepend=-1))
+    share[within[firsts]] = np.add.reduceat(release.share, firsts)
+    usual_m3[within[firsts]] = np.add.reduceat(release.outflow_m3, firsts)
     # A trickle passes a closed pipe in the engine, and a source that is shut in would add all its mass to that.
-    flowing = outflow_m3 >= np.clip(release.outflow_m3 / 2, STAGNANT_M3, _SEEPING_M3)
-    step, source = np.nonzero(flowing & (release.share > 0))
-    added = Cells(np.zeros_like(step), step, sources[source], release.share[step, source] / outflow_m3[step, source])
+    step_s = 3600 * (recording.hours[1] - recording.hours[0])
+    flowing = outflow_m3 >= np.clip(usual_m3 / 2, STAGNANT_M3S * step_s, _SEEPING_M3S * step_s)
+    step, source = np.nonzero(flowing & (share > 0))
+    added = Cells(np.zeros_like(step), step, sources[source], share[step, source] / outflow_m3[step, source])
     floor = _NEGLECTED / max(float(recording.outflow_m3.sum()), 1)
     share_per_m3 = np.zeros(recording.demand_m3.shape, np.float32)
     for block in recording.forward(added, 1, floor, progress=progress):

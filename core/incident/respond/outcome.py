@@ -19,6 +19,7 @@ from .screening import ActionRanking, screen_for
 from .terms import NO_PLAN, Plan
 
 _DRY_M, _EMPTY_M = 0.05, 0.02  # a pressure at which the taps run dry, and a level at which a tank is empty
+_COARSENESS = 6  # the rough share is from steps of half an hour
 _TRICKLE_M3S = 1e-7
 _BURST_M = 1e4  # a pressure that shows water being forced through a closed pipe
 
@@ -27,7 +28,7 @@ _BURST_M = 1e4  # a pressure that shows water being forced through a closed pipe
 class PlanOutcome:
     """The arrays list nodes. Harm is what would not have come about without the plan."""
 
-    share_drawn: float  # of the injected mass; infinite if the contaminant was not followed
+    share_drawn: float  # of the injected mass; infinite if the contaminant was not followed in full
     share_drawn_before: float  # the part of that which is drawn before the crews act
     balanced: bool
     cut_off: np.ndarray  # customers who run dry, or lose half their water
@@ -35,6 +36,7 @@ class PlanOutcome:
     lowered: np.ndarray  # customers who are below it anyway, and lose a metre or more
     drained_hours: dict[int, float]  # for each tank that runs empty, when
     lowest_m: float  # the lowest pressure of the customers who were above the least pressure
+    rough_share: float = math.inf  # a quick estimate of the share drawn, which only screens
     ranking: ActionRanking | None = None  # of the actions that could be added
 
     @property
@@ -58,31 +60,42 @@ class Simulator:
     def __init__(self, model: PlanModel, flows: Flows, chatter_s: float, progress: Progress) -> None:
         """`flows` are the model's own. `chatter_s` is about how long one run may take if its controls chatter."""
         self.model, self._tanks = model, flows.tanks
-        self._tolerance = Tolerance(0, chatter_s)
+        self._tolerance = Tolerance(0, chatter_s, tanks_past_limits=True)
         self.unplanned = self.solve(NO_PLAN, progress.part(0, 0.3))
         if self.unplanned.damped:
             model.always_damp()
         if self.unplanned.unbalanced:
-            self._tolerance = Tolerance(FOR_TRANSPORT.unsettled_s, chatter_s)
+            self._tolerance = self._tolerance._replace(unsettled_s=FOR_TRANSPORT.unsettled_s)
         self.customers = _customers(flows.network) | _customers(self.unplanned.network)
         self._usual = self._service(self.unplanned)
         self._screen = screen_for(self.flows_of(self.unplanned), model.case, model.crews, progress.part(0.3, 0.6))
         reach = reach_of(self.flows_of(self.unplanned), model.case, progress.part(0.6, 1))
         self.release = release_of(reach, model.case)
-        self.without = self._followed(self._harm(self.unplanned), self.unplanned, reach, progress)
+        self.without = self._followed(
+            self._screened(self._harm(self.unplanned), self.unplanned, progress), reach, progress
+        )
 
-    def run(
-        self, plan: Plan, progress: Progress, delay_hours: float = 0.0, even_if_unsafe: bool = False
-    ) -> PlanOutcome:
-        """The contaminant is not followed under an unsafe plan, unless asked."""
+    def run(self, plan: Plan, progress: Progress, rough_limit: float = math.inf) -> PlanOutcome:
+        """For the search. The contaminant is followed in full only if the plan is safe, and roughly within the limit."""
+        try:
+            solution = self.solve(plan, progress)
+        except UnsolvedError:
+            return self._unsolved()
+        outcome = self._harm(solution)
+        if outcome.is_safe:
+            outcome = self._screened(outcome, solution, progress)
+            if outcome.rough_share <= rough_limit:
+                return self._followed(outcome, reach_of(self.flows_of(solution), self.model.case, progress), progress)
+        return outcome
+
+    def run_in_full(self, plan: Plan, progress: Progress, delay_hours: float = 0.0) -> PlanOutcome:
+        """For the report. The contaminant is followed even if the plan is unsafe."""
         try:
             solution = self.solve(plan, progress, delay_hours)
         except UnsolvedError:
-            return replace(self.without, share_drawn=math.inf, balanced=False)
-        harm = self._harm(solution)
-        if not (harm.is_safe or even_if_unsafe):
-            return harm
-        return self._followed(harm, solution, reach_of(self.flows_of(solution), self.model.case, progress), progress)
+            return self._unsolved()
+        reach = reach_of(self.flows_of(solution), self.model.case, progress)
+        return self._followed(self._harm(solution), reach, progress)
 
     def solve(self, plan: Plan, progress: Progress, delay_hours: float = 0.0) -> Solution:
         """The plan's flows and pressures."""
@@ -91,6 +104,9 @@ class Simulator:
     def flows_of(self, solution: Solution) -> Flows:
         """What transport needs of it."""
         return Flows(solution.network, self._tanks)
+
+    def _unsolved(self) -> PlanOutcome:
+        return replace(self.without, share_drawn=math.inf, rough_share=math.inf, balanced=False)
 
     def _seconds_after_action(self, solution: Solution) -> np.ndarray:
         """How long each state holds from the time of action to the end of the case."""
@@ -122,15 +138,17 @@ class Simulator:
             lowest_m=float(now.lowest_m[served].min(initial=math.inf)),
         )
 
-    def _followed(self, harm: PlanOutcome, solution: Solution, reach: Reach, progress: Progress) -> PlanOutcome:
+    def _screened(self, outcome: PlanOutcome, solution: Solution, progress: Progress) -> PlanOutcome:
+        case, states = self.model.case, solution.network.states
+        exposure = exposure_of(reach_of(self.flows_of(solution), case, progress, _COARSENESS), self.release, progress)
+        moved_m3 = self._seconds_after_action(solution).astype(np.float32) @ np.abs(states.flow_m3s)
+        ranking = self._screen.ranking(exposure, moved_m3)
+        return replace(outcome, rough_share=exposure.share_drawn(case.end_hours), ranking=ranking)
+
+    def _followed(self, outcome: PlanOutcome, reach: Reach, progress: Progress) -> PlanOutcome:
         exposure, case = exposure_of(reach, self.release, progress), self.model.case
-        moved_m3 = self._seconds_after_action(solution).astype(np.float32) @ np.abs(solution.network.states.flow_m3s)
-        return replace(
-            harm,
-            share_drawn=exposure.share_drawn(case.end_hours),
-            share_drawn_before=exposure.share_drawn(case.action_hours),
-            ranking=self._screen.ranking(exposure, moved_m3),
-        )
+        drawn, before = exposure.share_drawn(case.end_hours), exposure.share_drawn(case.action_hours)
+        return replace(outcome, share_drawn=drawn, share_drawn_before=before)
 
 
 def _customers(network: Network) -> np.ndarray:

@@ -16,7 +16,7 @@ from ...runtime import limits
 from ...runtime.errors import InputError
 from ...runtime.progress import SILENT, Progress
 from ...runtime.text import some, tr
-from ...runtime.threads import Job, thread_count
+from ...runtime.threads import ThreadPool, thread_count
 from ..explanations import Explanations
 from .case import Assumed, PlanningCase, assumed, named_explanations, planning_case
 from .model import PlanModel
@@ -154,11 +154,11 @@ def plan_response(
     simulator = Simulator(PlanModel(flows.network, case, crews), flows, tolerance.chatter_s, first.part(0.2, 1))
     spent_s, threads = time.monotonic() - began, _threads(network, case)
     after_s = _RUNS_AFTER * spent_s / 2 / threads  # what came first took about as long as two runs
-    with Job(threads) as pool:
+    with ThreadPool(threads) as pool:
         search = PlanSearch(simulator, pool, progress.stage(tr("Trying plans"), 0.1, 0.9))
         search.run(max(time_limit_s - spent_s - after_s, time_limit_s / 2))
         last, best, without = progress.stage(tr("Finding whom to warn"), 0.9, 1), search.best, simulator.without
-        late = {hours: pool.submit(simulator.run, best, last.quiet(), hours, True) for hours in DELAYS_HOURS if best}
+        late = {hours: pool.submit(simulator.run_in_full, best, last.quiet(), hours) for hours in DELAYS_HOURS if best}
         shut_in = pool.submit(_shut_in, simulator, flows, area, last.quiet())
         planned = simulator.solve(best, last.quiet()) if best else simulator.unplanned
         reached = probability_reached(simulator.flows_of(planned), simulator.release.case, last)
@@ -215,7 +215,7 @@ def _shut_in(simulator: Simulator, flows: Flows, area: np.ndarray, progress: Pro
     network = flows.network
     found = enclosure(network, simulator.unplanned.ever_open, simulator.model.crews.valves(network), area.tolist())
     plan = frozenset(Move(True, link) for link in found.valves.tolist())
-    outcome = simulator.run(plan, progress, even_if_unsafe=True)
+    outcome = simulator.run_in_full(plan, progress)
     dry = found.cut_off[simulator.customers[found.cut_off]]
     return ShutIn(
         tuple(network.link_ids[link] for link in found.valves),

@@ -52,7 +52,10 @@ class Screen:
         harmful = self.harmful[:, reach.nodes][np.maximum(np.searchsorted(self.hours, hours, "right") - 1, 0)]
 
         flushing = slice(np.count_nonzero(hours < self.case.action_hours + self.crews.flush_hours))
-        passing_m3, flushed_m3 = recording.outflow_m3[later][flushing], self.crews.flush_m3h * STEP_HOURS
+        passing_m3, flushed_m3 = (
+            recording.outflow_m3[later][flushing],
+            self.crews.flush_m3h * np.diff(recording.hours[:2]),
+        )
         taken_m3 = passing_m3 * flushed_m3 / (passing_m3 + flushed_m3)
         caught = np.zeros(len(network.node_ids))
         caught[reach.nodes] = (share_per_m3[flushing] * harmful[flushing] * taken_m3).sum(axis=0)

@@ -2,6 +2,7 @@
 
 Each round tries only the most promising actions, and the shortlist widens whenever a round brings nothing. A problem
 that is small enough is then tried in full. The result does not depend on the number of cores, unless time runs out.
+In a larger problem, a plan that a rough run of the transport shows to be clearly worse than the best is left at that.
 """
 
 from __future__ import annotations
@@ -26,6 +27,8 @@ LEAST_GAIN = 0.001  # an action must save this part of what would be drawn witho
 _FULL_WORK = 2e8  # plans × hours × elements up to which all plans are tried: about half a minute of one core
 _OVERHEAD_ELEMENTS = 300  # what a run costs however small the network
 _BATCH = 256
+_CALIBRATING_PLANS = 5  # that are followed in full before the rough share is trusted at all
+_ROUGH_MARGIN = 0.01  # of the share drawn without a plan, on top of the largest error seen
 
 
 class PlanSearch:
@@ -39,12 +42,13 @@ class PlanSearch:
         self._began = self._deadline = self._seconds = 0.0
         self.tried: dict[Plan, PlanOutcome] = {NO_PLAN: simulator.without}
         self.best = NO_PLAN
-        self.tried_all = self.timed_out = False
+        self.tried_all = self.timed_out = self._in_full = False
 
     def run(self, seconds: float) -> None:
         """Hydrants come first, with half the time, so that allowing closures does not make the plan worse."""
         without, counts = self._simulator.without, {False: self._crews.hydrant_count, True: self._crews.closure_count}
         self._began, self._seconds = monotonic(), max(seconds, 1e-9)
+        self._in_full = self._is_small(counts)
         if without.share_drawn - without.share_drawn_before <= LEAST_GAIN * without.share_drawn:
             return
         for share, room in [(0.5, {**counts, True: 0})] * all(counts.values()) + [(1, counts)]:
@@ -52,7 +56,7 @@ class PlanSearch:
             for widths in WIDTHS:
                 while not self.timed_out and self._improve(room, widths):
                     pass
-        if not self.timed_out and self._is_small(counts):
+        if not self.timed_out and self._in_full:
             plans = self._all_plans(counts)
             while not self.timed_out and (some := list(islice(plans, _BATCH))):
                 self._try(some)
@@ -68,8 +72,8 @@ class PlanSearch:
 
     def _share(self, plan: Plan) -> float:
         known = self.tried.get(plan)
-        if known is None or not known.is_safe:
-            known = self._simulator.run(plan, self._progress.quiet(), even_if_unsafe=True)
+        if known is None or math.isinf(known.share_drawn):
+            known = self._simulator.run_in_full(plan, self._progress.quiet())
         return known.share_drawn
 
     def _improve(self, room: dict[bool, int], widths: tuple[int, int]) -> bool:
@@ -125,12 +129,13 @@ class PlanSearch:
     def _try(self, plans: Iterable[Plan]) -> bool:
         """Runs those that are new, and returns whether there were any."""
         new = [plan for plan in dict.fromkeys(plans) if plan not in self.tried]
+        rough_limit = self._rough_limit()
         watch = Progress(cancelled=lambda: self._progress.cancelled() or monotonic() > self._deadline)
 
         def run(plan: Plan) -> PlanOutcome | None:
             try:
                 watch.check()
-                return self._simulator.run(plan, watch)
+                return self._simulator.run(plan, watch, rough_limit)
             except CancelledError:
                 return None
 
@@ -141,6 +146,14 @@ class PlanSearch:
                 self.tried[plan] = outcome
                 self.best = min(self.best, plan, key=self._cost)
         return bool(new)
+
+    def _rough_limit(self) -> float:
+        """The rough share above which a plan is taken not to beat the best one, judging by the errors seen so far."""
+        followed = [outcome for outcome in self.tried.values() if math.isfinite(outcome.share_drawn)]
+        if self._in_full or len(followed) < _CALIBRATING_PLANS:
+            return math.inf
+        overrated = max(outcome.rough_share - outcome.share_drawn for outcome in followed)
+        return self.tried[self.best].share_drawn + overrated + _ROUGH_MARGIN * self._simulator.without.share_drawn
 
     def _cost(self, plan: Plan) -> float:
         return self.tried[plan].share_drawn + LEAST_GAIN * self._simulator.without.share_drawn * len(plan)
