@@ -89,7 +89,7 @@ def test_older_layers_have_their_leaks_set_apart(write, monkeypatch):
             write_rows = getattr(network_layers.network_format, name)
             patch.setattr(network_layers.network_format, name, lambda n, f=write_rows: f(replace(n, states=lumped)))
         layers = network_of(run("importinp", INP=inp))
-    assert '"version": 1' in "".join(row["network"] or "" for row in rows(layers["NODES"]))
+    assert '"losses"' not in "".join(row["network"] or "" for row in rows(layers["NODES"]))
     for hydraulics in range(3):
         terms = {"SENSOR_IDS": "L", "SOURCE_IDS": "A M", "HYDRAULICS": hydraulics}
         expected = run("evaluate", INP=inp, **terms)["MEAN_IMPACT"]

@@ -18,7 +18,7 @@ _HEADER_BYTES = 32
 _BLOCK_BYTES = 8_000_000  # read at a time
 
 
-class Results(NamedTuple):
+class SavedRun(NamedTuple):
     """A run in the engine's order of nodes and links."""
 
     states: States
@@ -26,7 +26,7 @@ class Results(NamedTuple):
     ever_open: np.ndarray  # by link
 
 
-def read_results(project: Project, steps: Steps, with_heads: bool = False) -> Results:
+def read_results(project: Project, steps: Steps, with_heads: bool = False) -> SavedRun:
     """The states that `solve` has saved. This closes the project, so that the file is whole."""
     nodes, links, unit = project.count(Count.NODES), project.count(Count.LINKS), project.flow_unit()
     project.close()
@@ -59,4 +59,4 @@ def read_results(project: Project, steps: Steps, with_heads: bool = False) -> Re
         demand = np.hstack((steps.customers_m3s, outflow[:, junctions:]))
         lost = outflow - demand
     varies = bool((flow != flow[0]).any())
-    return Results(States(steps.start_s / 3600, steps.length_s / 3600, flow, demand, varies, lost), head_m, ever_open)
+    return SavedRun(States(steps.start_s / 3600, steps.length_s / 3600, flow, demand, varies, lost), head_m, ever_open)

@@ -40,7 +40,7 @@ class ModelRun(NamedTuple):
     duration_hours: float
 
 
-class Solution(NamedTuple):
+class SolvedModel(NamedTuple):
     """A run of an edited model, for the network's own nodes and links. What hydrants draw is in `lost_m3s`."""
 
     network: Network  # with the states and the warnings of this run
@@ -74,7 +74,7 @@ def run_model(
 
 def run_edited(
     edited: ModelEditor, tolerance: Tolerance, progress: Progress, demand_factors: np.ndarray | None = None
-) -> Solution:
+) -> SolvedModel:
     """Run a model as the editor has it. Raises `UnsolvedError` if it has no solution, or its controls chatter."""
     hours = edited.end_s / 3600
     with _opened(edited.network, edited.text(), hours) as model:
@@ -157,7 +157,7 @@ class _OpenModel:
         tolerance: Tolerance,
         progress: Progress,
         edited: ModelEditor | None = None,
-    ) -> Solution:
+    ) -> SolvedModel:
         """This closes the project. Only an `edited` model gets its pressures, which take as much memory again."""
         project, network = self.project, self._network
         link_place = self._places("getlinkid", Count.LINKS)
@@ -174,7 +174,7 @@ class _OpenModel:
         own = states.of(self._nodes, links)
         if edited and edited.hydrants:
             own = self._with_hydrants(own, states, edited)
-        return Solution(
+        return SolvedModel(
             replace(network, states=own, run_warnings=tuple(warnings)),
             np.zeros((0, 0)) if head_m is None else head_m[:, self._nodes] - floor_m,
             ever_open[links],

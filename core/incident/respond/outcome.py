@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...day.flows import Flows
-from ...epanet.runs import FOR_TRANSPORT, Solution, run_edited
+from ...epanet.runs import FOR_TRANSPORT, SolvedModel, run_edited
 from ...epanet.solver import Tolerance, UnsolvedError
 from ...network.network import Network, NodeKind
 from ...runtime.progress import Progress
@@ -76,7 +76,7 @@ class Simulator:
         )
 
     def run(self, plan: Plan, progress: Progress, rough_limit: float = math.inf) -> PlanOutcome:
-        """For the search. The contaminant is followed in full only if the plan is safe, and roughly within the limit."""
+        """For the search. The contaminant is followed in full only under a safe plan within the `rough_limit`."""
         try:
             solution = self.solve(plan, progress)
         except UnsolvedError:
@@ -97,29 +97,29 @@ class Simulator:
         reach = reach_of(self.flows_of(solution), self.model.case, progress)
         return self._followed(self._harm(solution), reach, progress)
 
-    def solve(self, plan: Plan, progress: Progress, delay_hours: float = 0.0) -> Solution:
+    def solve(self, plan: Plan, progress: Progress, delay_hours: float = 0.0) -> SolvedModel:
         """The plan's flows and pressures."""
         return run_edited(self.model.edited(plan, delay_hours), self._tolerance, progress)
 
-    def flows_of(self, solution: Solution) -> Flows:
+    def flows_of(self, solution: SolvedModel) -> Flows:
         """What transport needs of it."""
         return Flows(solution.network, self._tanks)
 
     def _unsolved(self) -> PlanOutcome:
         return replace(self.without, share_drawn=math.inf, rough_share=math.inf, balanced=False)
 
-    def _seconds_after_action(self, solution: Solution) -> np.ndarray:
+    def _seconds_after_action(self, solution: SolvedModel) -> np.ndarray:
         """How long each state holds from the time of action to the end of the case."""
         states, case = solution.network.states, self.model.case
         edges_hours = np.append(states.start_hours, states.start_hours[-1] + states.duration_hours[-1])
         return np.diff(np.round(3600 * edges_hours.clip(case.action_hours, case.end_hours)))
 
-    def _service(self, solution: Solution) -> _Service:
+    def _service(self, solution: SolvedModel) -> _Service:
         seconds, pressure_m = self._seconds_after_action(solution), solution.pressure_m
         supplied_m3 = seconds.astype(np.float32) @ np.maximum(solution.network.states.demand_m3s, 0)
         return _Service(pressure_m[seconds > 0].min(axis=0), supplied_m3, pressure_m.max(axis=0) > _BURST_M)
 
-    def _harm(self, solution: Solution) -> PlanOutcome:
+    def _harm(self, solution: SolvedModel) -> PlanOutcome:
         now, usual, least_m = self._service(solution), self._usual, self.model.crews.min_pressure_m
         seconds, network = self._seconds_after_action(solution), solution.network
         dry = (now.lowest_m < _DRY_M) & (usual.lowest_m >= _DRY_M)
@@ -138,7 +138,7 @@ class Simulator:
             lowest_m=float(now.lowest_m[served].min(initial=math.inf)),
         )
 
-    def _screened(self, outcome: PlanOutcome, solution: Solution, progress: Progress) -> PlanOutcome:
+    def _screened(self, outcome: PlanOutcome, solution: SolvedModel, progress: Progress) -> PlanOutcome:
         case, states = self.model.case, solution.network.states
         exposure = exposure_of(reach_of(self.flows_of(solution), case, progress, _COARSENESS), self.release, progress)
         moved_m3 = self._seconds_after_action(solution).astype(np.float32) @ np.abs(states.flow_m3s)

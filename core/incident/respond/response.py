@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...day.flows import Flows, model_flows, step_count
-from ...epanet.runs import FOR_TRANSPORT, Solution
+from ...epanet.runs import FOR_TRANSPORT, SolvedModel
 from ...network.network import Network
 from ...runtime import limits
 from ...runtime.errors import InputError
@@ -196,7 +196,7 @@ def _threads(network: Network, case: PlanningCase) -> int:
     return max(min(thread_count(), limits.memory_bytes() // 2 // plan_bytes), 1)
 
 
-def _new_troubles(network: Network, unplanned: Solution, planned: Solution) -> list[str]:
+def _new_troubles(network: Network, unplanned: SolvedModel, planned: SolvedModel) -> list[str]:
     """The engine's warnings about the runs behind the figures, if they needed damping or stayed unbalanced."""
     troubled = [run for run in (unplanned, planned) if run.damped or run.unbalanced]
     warnings = dict.fromkeys(warning for run in troubled for warning in run.network.run_warnings)

@@ -21,8 +21,7 @@ from ...runtime.text import some, tr
 from ...tables.sheet import Sheet
 from ..network import LinkKind, Network, NodeIndex, NodeKind, States
 
-FORMAT, VERSION = "sensor-placement-network", 2
-_WITHOUT_LOSSES = 1  # the version of layers that need no more, so that older releases open them too
+FORMAT, VERSION = "sensor-placement-network", 1
 NODE_FIELDS = ("node_id", "node_type", "demand_m3h", "xy_estimated", "states", "network")
 LINK_FIELDS = (
     "link_id",
@@ -40,15 +39,14 @@ LINK_FIELDS = (
 def node_rows(network: Network) -> Iterator[tuple[object, ...]]:
     """Each node's values for `NODE_FIELDS`."""
     demand, kinds = network.states.demand_m3s, [kind.name.lower() for kind in NodeKind]
-    lost = network.states.lost_m3s
     model = network.model and base64.b64encode(zlib.compress(network.model.encode(), 3)).decode()
     return zip(
         network.node_ids,
         (kinds[kind] for kind in network.node_kinds.tolist()),
         (demand[0].astype(float) * 3600).tolist(),
         network.xy_estimated.astype(int).tolist(),
-        _encode(demand if lost is None else np.vstack((demand, lost))),
-        _on_first(network, len(network.node_ids), model=model),
+        _encode(demand),
+        _on_first(network, len(network.node_ids), model=model, **_stored_losses(network)),
     )
 
 
@@ -68,6 +66,15 @@ def link_rows(network: Network) -> Iterator[tuple[object, ...]]:
     )
 
 
+def _stored_losses(network: Network) -> dict[str, object]:
+    """What leaks and emitters take, for the nodes that have any. Nothing if the model has none."""
+    lost = network.states.lost_m3s
+    if lost is None:
+        return {}
+    nodes = np.flatnonzero(lost.any(axis=0))
+    return {"losses": dict(zip(network.nodes.names(nodes.tolist()), _encode(lost[:, nodes])))}
+
+
 def _encode(values: np.ndarray) -> Iterator[str]:
     for first in range(0, values.shape[1], 1024):
         for series in np.ascontiguousarray(values[:, first : first + 1024].T, "<f4"):
@@ -76,9 +83,8 @@ def _encode(values: np.ndarray) -> Iterator[str]:
 
 def _on_first(network: Network, count: int, **more: object) -> list[str | None]:
     states = network.states
-    version = _WITHOUT_LOSSES if states.lost_m3s is None else VERSION
     header = {
-        "format": FORMAT, "version": version, "content": _content(network), "start_hours": states.start_hours.tolist(),
+        "format": FORMAT, "version": VERSION, "content": _content(network), "start_hours": states.start_hours.tolist(),
         "duration_hours": states.duration_hours.tolist(), "varies": states.varies,
         "read_warnings": network.read_warnings, "run_warnings": network.run_warnings, **more,
     }  # fmt: skip
@@ -93,8 +99,7 @@ def _content(network: Network) -> str:
     for values in (network.link_kinds, network.link_start, network.link_end, network.length_m, network.diameter_m):
         digest.update(values[order].astype("<f4").tobytes())
     flows = (flow[order] for flow in network.states.flow_m3s)  # state by state, to copy little
-    losses = () if network.states.lost_m3s is None else network.states.lost_m3s
-    for values in chain([network.node_kinds], flows, network.states.demand_m3s, losses):
+    for values in chain([network.node_kinds], flows, network.states.demand_m3s):
         digest.update(np.ascontiguousarray(values, "<f4").tobytes())
     return digest.hexdigest()
 
@@ -116,8 +121,6 @@ def from_sheets(nodes: Sheet, links: Sheet) -> Network:
     ends = [[str(name) for name in links.column(side)] for side in ("from_node", "to_node")]
     if lost := sorted({name for side in ends for name in side} - set(node_ids)):
         raise _damaged(nodes, tr("links end at node {ids}, which it lacks; is it filtered?", ids=some(lost)))
-    has_losses = header["version"] > _WITHOUT_LOSSES
-    by_node = _decode(nodes, 2 * steps if has_losses else steps)
     network = Network(
         node_ids=node_ids,
         node_kinds=_kinds(nodes, "node_type", NodeKind),
@@ -133,9 +136,9 @@ def from_sheets(nodes: Sheet, links: Sheet) -> Network:
             np.array(header["start_hours"]),
             np.array(header["duration_hours"]),
             _decode(links, steps),
-            by_node[:steps],
+            _decode(nodes, steps),
             header["varies"],
-            by_node[steps:] if has_losses else None,
+            _read_losses(nodes, header["losses"], index, steps) if "losses" in header else None,
         ),
         vertices={link: shape[0][1:-1] for link, shape in enumerate(links.shapes) if shape and len(shape[0]) > 2},
         read_warnings=tuple(header["read_warnings"]),
@@ -207,6 +210,16 @@ def _decode(sheet: Sheet, steps: int) -> np.ndarray:
     if any(len(one) != 4 * steps for one in series):
         raise _damaged(sheet, tr("its field 'states' is cut short, or empty in a feature that was added"))
     return np.ascontiguousarray(np.frombuffer(b"".join(series), "<f4").reshape(-1, steps).T, np.float32)
+
+
+def _read_losses(sheet: Sheet, stored: Any, index: NodeIndex, steps: int) -> np.ndarray:
+    lost = np.zeros((len(index.ids), steps), np.float32)
+    try:
+        for name in stored.keys() & index.position.keys():
+            lost[index.position[name]] = np.frombuffer(base64.b64decode(stored[name]), "<f4").reshape(steps)
+    except (AttributeError, TypeError, ValueError):
+        raise _damaged(sheet, tr("the flows of its leaks and emitters are unreadable")) from None
+    return np.ascontiguousarray(lost.T)
 
 
 def _damaged(sheet: Sheet, cause: str) -> InputError:
