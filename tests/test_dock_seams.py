@@ -13,6 +13,7 @@ from test_trace import MAIN
 
 from sensor_placement.core.day.clock import written
 from sensor_placement.core.incident.incident import Entry, Incident, Station
+from sensor_placement.core.runtime.errors import InputError
 
 SLOW = MAIN.replace("AB A B 7200", "AB A B 50400").replace("R 200", "R 400")  # 14 h from A to B
 
@@ -77,6 +78,15 @@ def test_a_sample_does_not_lengthen_the_silence_nor_does_as_of_pass_a_logs_end(d
         assert traced.clock.show(traced.handover.now_hours) > then
         assert not any("No single source" in warning for warning in traced.diagnosis.warnings)
         desk.click(desk.alarm.now_button)
+
+
+def test_a_result_that_cannot_be_shown_is_told(desk):
+    def full_disk(_):
+        raise InputError("The disk is full.")
+
+    desk.design.worker.start(lambda _: None, full_disk)
+    desk.settle()
+    assert desk.design.status.error.text() == "The disk is full."
 
 
 def test_all_tabs_have_one_network_and_name_it(desk, write):

@@ -79,8 +79,11 @@ class Worker(QObject):
             events.engine_missing.emit()
         if isinstance(result, InputError):
             self.failed.emit(str(result))
-        else:
+            return
+        try:
             done(result)
+        except InputError as error:  # as when the disk has no room for the map's layers
+            self.failed.emit(str(error))
 
 
 def _attempt(work: Work, progress: Progress) -> Any:

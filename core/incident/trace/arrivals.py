@@ -23,9 +23,6 @@ START_HOURS = START_STEPS * STEP_HOURS
 FLOOR = 0.003  # of the threshold: less than this in a cell is dropped
 
 
-Tracer = Contaminant
-
-
 def injected_starts(contaminant: Contaminant) -> int | None:
     """The length of an injection in whole quarters of an hour; None if it goes on."""
     return None if contaminant.length_hours is None else max(round(contaminant.length_hours / START_HOURS), 1)
