@@ -281,3 +281,24 @@ def test_a_station_that_thaws_in_other_water_raises_no_alarm():
     stuck = [fault for fault in found.faults if fault.kind == "stuck"]
     assert not found.events and sorted(fault.signal for fault in stuck) == sorted(list(log)[1:])
     assert all(at(3.95) < fault.time < at(4.05) and at(4.4) < fault.end_time < at(4.42) for fault in stuck)
+
+
+def test_size_is_the_peak_of_the_first_hour_in_a_unit_that_stations_share():
+    log = moved(moved(LOG, 5, 3, AMMONIA), 5.06, 1, {"ORP": -100})
+    noisy = {**log, "ORP": log["ORP"] + 8 * np.sin(np.arange(864) * np.pi / 72), "pH": log["pH"] - 0.5}
+    half = moved(LOG, 5, 3, {name: size / 2 for name, size in AMMONIA.items()})
+    sizes = [detect_events(one).events[0].size for one in (log, noisy, half)]
+    assert sizes == pytest.approx([6, 6, 3], abs=0.7)
+    salt = moved(LOG, 5, 1, {"conductivity": 80})
+    for unit in (1, 1000):
+        (event,) = detect_events({**salt, "conductivity": salt["conductivity"] / unit}).events
+        assert event.size == pytest.approx(8, abs=0.3)
+
+
+def test_an_event_has_ended_once_an_hour_of_readings_is_quiet(tmp_path):
+    log = moved(LOG, 5, 1, AMMONIA)
+    end = detect_events(log).events[0].end_time
+    cuts = [log["time"] <= end + timedelta(minutes=minutes) for minutes in (50, 60)]
+    cuts.append((log["time"] <= end) | (log["time"] > at(5.5)))
+    events = [rows(run("detectevents", LOGS=[saved(tmp_path / "a.csv", rows_of(log, cut))])["OUTPUT"]) for cut in cuts]
+    assert [(event["end_time"], event["ended"]) for (event,) in events] == [(str(end), n) for n in (0, 1, 0)]

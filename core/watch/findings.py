@@ -21,6 +21,8 @@ class Event:
     end_time: datetime
     signals: dict[str, int]  # by heading: 1 if it rose and -1 if it fell
     contaminants: tuple[str, ...]  # those of the thesis's Table 29 that fit; a hint only
+    size: float  # the largest move in its first hour; 1 is the same move at every station, such as 0.1 mg/L of chlorine
+    ended: bool  # an hour's quiet has followed it in the log; if not, `end_time` is only its last alarm so far
 
 
 @dataclass(frozen=True)

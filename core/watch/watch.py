@@ -17,11 +17,12 @@ from ..runtime.text import percent, some, tr
 from ..tables.batches import Source, read_sheet
 from . import calibration, sites, trials
 from .detector import Detector
+from .events import QUIET_S, describe_event
 from .faults import find_faults
-from .findings import Event, Fault, Findings, StationFindings, clock_seconds
+from .findings import Fault, Findings, StationFindings, clock_seconds
 from .log import StationLog, read_logs
 from .log_end import end_of, is_behind
-from .rules import Neighbour, Rules, fitting_contaminants
+from .rules import Neighbour, Rules
 from .screening import Screened, screen_readings
 from .signals import QUALITY, read_signals
 from .windows import DAY, HOUR, LONGEST_PAUSE, WEEK, flagged_runs, median
@@ -113,13 +114,10 @@ def _add_station(
     """Adds one station to `found`. `ends` are those of all the logs."""
     seconds, name, node = log.seconds, log.station, site.node_id or (log.station if site.row is None else "")
     headings, quality = [signal.heading for signal in log.signals], log.columns(QUALITY)
-    episodes = flagged_runs(seconds, detector.alarms.any(axis=1), HOUR)
-    for first, last in episodes:
+    episodes = flagged_runs(seconds, detector.alarms.any(axis=1), QUIET_S)
+    for rows in episodes:
         progress.check()
-        moves = _signals_moved(screened, detector.alarms, first, last)
-        hints = fitting_contaminants({log.signals[column].kind: way for column, way in moves.items()})
-        signals = {headings[column]: way for column, way in moves.items()}
-        found.events.append(Event(name, node, log.moment(first), log.moment(last), signals, hints))
+        found.events.append(describe_event(log, screened, detector.alarms, rows, node))
     faults, working = find_faults(screened, expected, progress.part(0, 0.2))
     for column, kind, first, last, detail in faults:
         signal = headings[column] if column >= 0 else ""
@@ -149,20 +147,6 @@ def _add_station(
             site=site.row,
         )
     )
-
-
-def _signals_moved(screened: Screened, alarms: np.ndarray, first: int, last: int) -> dict[int, int]:
-    """By column, the way in which a signal first raised the alarm; and that of any other which moved clearly too."""
-    seconds, baseline = screened.seconds, screened.baseline
-    during = alarms[first : last + 1]
-    ways = during[(during != 0).argmax(axis=0), range(during.shape[1])]
-    earlier = slice(*np.searchsorted(seconds, seconds[first] - np.array([2.5, 0.5]) * HOUR))
-    if earlier.stop > earlier.start:
-        start = slice(first, min(int(np.searchsorted(seconds, seconds[first] + HOUR)), last + 1))
-        change = median(screened.values[start]) - median(screened.values[earlier])
-        clear = np.abs(change) > 3 * np.hypot(baseline.spread, baseline.step)[baseline.day[first]]
-        ways = np.where((ways == 0) & clear, np.sign(change), ways)
-    return {int(column): int(ways[column]) for column in np.flatnonzero(ways)}
 
 
 def _correlations(log: StationLog, expected: np.ndarray) -> dict[str, float]:

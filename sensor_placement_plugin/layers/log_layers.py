@@ -108,8 +108,13 @@ def events_layer(watched: Watched) -> LayerData:
         *_timed(),
         Column("signals", str, tr("Signals that moved")),
         Column("fits", str, tr("Contaminants that fit (a hint only)")),
+        Column("size", float, tr("Largest move in its first hour (1: as 0.1 mg/L of chlorine)")),
+        Column("ended", int, tr("Followed by an hour's quiet (1) or not (0)")),
     ]
-    rows = (_row(watched, event, moves_in_words(event), hint_in_words(event)) for event in watched.findings.events)
+    rows = (
+        _row(watched, event, moves_in_words(event), hint_in_words(event), event.size, int(event.ended))
+        for event in watched.findings.events
+    )
     return LayerData("events", tr("Events"), "Point", columns, rows, _style_events)
 
 
