@@ -58,6 +58,9 @@ class Referee:
             for demand in range(1, self._get("getnumdemands", ctypes.c_int, node) + 1):
                 base = self._get("getbasedemand", ctypes.c_double, node, demand)
                 self._call("setbasedemand", node, demand, ctypes.c_double(base * factor))
+        self._solve()
+
+    def _solve(self) -> None:
         self._call("solveH")
 
     def __enter__(self) -> Referee:
