@@ -46,7 +46,8 @@ class SolvedModel(NamedTuple):
     network: Network  # with the states and the warnings of this run
     pressure_m: np.ndarray  # states × nodes; in a tank, the depth above its lowest level
     ever_open: np.ndarray  # by link
-    unbalanced: int  # the number of states that the engine could not balance
+    unsettled: int  # the number of states that are unbalanced, or have a pump of constant power stuck
+    unbalanced: int  # those of the first kind
     damped: bool
 
 
@@ -89,7 +90,7 @@ def with_losses_apart(network: Network, progress: Progress) -> Network:
     hours = float(states.start_hours[-1])
     try:
         with _opened(network, network.model or "", hours) as model:
-            again = model.solved(hours, None, Tolerance(0, math.inf), progress).network.states
+            again = model.solved(hours, None, Tolerance(math.inf, unsettled_s=0), progress).network.states
     except (EngineMissingError, UnsolvedError):
         return network.warned(
             tr("These layers count the model's leaks and emitters as customers. Import the model again to part them.")
@@ -178,6 +179,7 @@ class _OpenModel:
             replace(network, states=own, run_warnings=tuple(warnings)),
             np.zeros((0, 0)) if head_m is None else head_m[:, self._nodes] - floor_m,
             ever_open[links],
+            steps.unsettled,
             report.count("System unbalanced"),
             steps.damped,
         )

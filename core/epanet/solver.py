@@ -38,11 +38,19 @@ class ChatterError(Exception):
 
 
 class Tolerance(NamedTuple):
-    """What a run puts up with."""
+    """What a run puts up with. Past either limit on the steps that do not settle, it is made again with damping."""
 
-    unsettled_s: float  # how long the steps that do not settle may last in all, before damping is tried
     chatter_s: float  # about how long the computer may take over a run whose controls chatter
+    unsettled_s: float = math.inf  # how long such steps may last in all; if finite, the first step must settle too
+    unsettled_steps: float = math.inf
+    gives_up: bool = False  # if damping does not help, instead of running on unsettled
     tanks_past_limits: bool = False  # if they need no warning, which saves a fifth of a small network's time
+
+    def allows(self, unsettled_s: list[int], is_first: bool) -> bool:
+        """Whether the run goes on after a step that did not settle. `unsettled_s` are the lengths of all such."""
+        if is_first and math.isfinite(self.unsettled_s):
+            return False
+        return sum(unsettled_s) <= self.unsettled_s and len(unsettled_s) <= self.unsettled_steps
 
 
 class Steps(NamedTuple):
@@ -51,6 +59,7 @@ class Steps(NamedTuple):
     start_s: np.ndarray
     length_s: np.ndarray
     customers_m3s: np.ndarray | None  # states × junctions; None if the model has no leaks or emitters
+    unsettled: int  # how many of them
     damped: bool
     chattering_link: str  # its id in the engine, if there is one
 
@@ -60,7 +69,7 @@ def solve(project: Project, until_hours: float, tolerance: Tolerance, progress: 
 
     A run with steps that do not settle is made again with EPANET's damping (DAMPLIMIT), which 2.3 needs for some
     models that 2.2 solves without. If that does not settle either, the run is the one that the model asks for, and
-    the report has its warnings. The first step must always settle.
+    the report has its warnings.
     """
     end_s = min(project.seconds(Time.DURATION), until_hours * 3600)
     limits.check_states(int(end_s // max(project.seconds(Time.HYDRAULIC_STEP), 1)), _size(project))
@@ -72,13 +81,15 @@ def solve(project: Project, until_hours: float, tolerance: Tolerance, progress: 
     project.set_option(Option.DAMP_LIMIT, max(own_limit, DAMP_LIMIT))
     if steps := _settled_run(project, end_s, tolerance, progress):
         return steps._replace(damped=True)
+    if tolerance.gives_up:
+        raise UnsolvedError(tr("EPANET cannot balance the flows, even with damping."))
     project.set_option(Option.DAMP_LIMIT, own_limit)
     project.call("clearreport")
-    return _run(project, end_s, tolerance._replace(unsettled_s=math.inf), progress)
+    return _run(project, end_s, tolerance._replace(unsettled_s=math.inf, unsettled_steps=math.inf), progress)
 
 
 class _UnsettledError(Exception):
-    """The steps that do not settle have lasted too long."""
+    """The steps that do not settle are more than the run puts up with."""
 
 
 def _settled_run(project: Project, end_s: float, tolerance: Tolerance, progress: Progress) -> Steps | None:
@@ -97,11 +108,11 @@ def _run(project: Project, end_s: float, tolerance: Tolerance, progress: Progres
     try:
         watch, chatter, size = _StepWatch(project), ChatterWatch(project), _size(project)
         meter = _CustomerMeter(project) if project.has_losses else None
-        starts_s, lengths_s, unsettled_s = list[int](), list[int](), 0
+        starts_s, lengths_s, unsettled_s = list[int](), list[int](), list[int]()
         project.call("initH", Start.SAVING)
         while True:
             starts_s.append(start_s := project.get("runH", ctypes.c_long))
-            settled = tolerance.unsettled_s == math.inf or watch.settled()
+            settled = watch.settled()
             if not tolerance.tanks_past_limits:
                 watch.report_tanks()
             chatter.look(starts_s)
@@ -109,8 +120,8 @@ def _run(project: Project, end_s: float, tolerance: Tolerance, progress: Progres
                 meter.read()
             lengths_s.append(length_s := project.get("nextH", ctypes.c_long))
             if not settled:
-                unsettled_s += max(length_s, 1)
-                if unsettled_s > tolerance.unsettled_s or len(starts_s) == 1:
+                unsettled_s.append(max(length_s, 1))
+                if not tolerance.allows(unsettled_s, is_first=len(starts_s) == 1):
                     raise _UnsettledError
             if length_s <= 0 and start_s < end_s:
                 raise UnsolvedError(
@@ -121,7 +132,9 @@ def _run(project: Project, end_s: float, tolerance: Tolerance, progress: Progres
                 )
             if length_s <= 0 or start_s + length_s > end_s + 1e-6:
                 customers_m3s = np.array(meter.readings_m3s) if meter else None
-                return Steps(np.array(starts_s), np.array(lengths_s), customers_m3s, False, chatter.link)
+                return Steps(
+                    np.array(starts_s), np.array(lengths_s), customers_m3s, len(unsettled_s), False, chatter.link
+                )
             share_done = (start_s + length_s) / end_s
             if chatter.link:
                 _check_chatter(chatter.link, round(len(starts_s) / share_done), size, tolerance)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...day.flows import Flows
-from ...epanet.runs import FOR_TRANSPORT, SolvedModel, run_edited
+from ...epanet.runs import SolvedModel, run_edited
 from ...epanet.solver import Tolerance, UnsolvedError
 from ...network.network import Network, NodeKind
 from ...runtime.progress import Progress
@@ -60,12 +60,11 @@ class Simulator:
     def __init__(self, model: PlanModel, flows: Flows, chatter_s: float, progress: Progress) -> None:
         """`flows` are the model's own. `chatter_s` is about how long one run may take if its controls chatter."""
         self.model, self._tanks = model, flows.tanks
-        self._tolerance = Tolerance(0, chatter_s, tanks_past_limits=True)
+        self._tolerance = Tolerance(chatter_s, unsettled_steps=0, tanks_past_limits=True)
         self.unplanned = self.solve(NO_PLAN, progress.part(0, 0.3))
         if self.unplanned.damped:
             model.always_damp()
-        if self.unplanned.unbalanced:
-            self._tolerance = self._tolerance._replace(unsettled_s=FOR_TRANSPORT.unsettled_s)
+        self._tolerance = self._tolerance._replace(unsettled_steps=self.unplanned.unsettled)
         self.customers = _customers(flows.network) | _customers(self.unplanned.network)
         self._usual = self._service(self.unplanned)
         self._screen = screen_for(self.flows_of(self.unplanned), model.case, model.crews, progress.part(0.3, 0.6))
@@ -78,7 +77,7 @@ class Simulator:
     def run(self, plan: Plan, progress: Progress, rough_limit: float = math.inf) -> PlanOutcome:
         """For the search. The contaminant is followed in full only under a safe plan within the `rough_limit`."""
         try:
-            solution = self.solve(plan, progress)
+            solution = run_edited(self.model.edited(plan), self._tolerance._replace(gives_up=True), progress)
         except UnsolvedError:
             return self._unsolved()
         outcome = self._harm(solution)

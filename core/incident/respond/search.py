@@ -28,7 +28,7 @@ _FULL_WORK = 2e8  # plans × hours × elements up to which all plans are tried: 
 _OVERHEAD_ELEMENTS = 300  # what a run costs however small the network
 _BATCH = 256
 _CALIBRATING_PLANS = 5  # that are followed in full before the rough share is trusted at all
-_ROUGH_MARGIN = 0.01  # of the share drawn without a plan, on top of the largest error seen
+_ROUGH_MARGIN = 0.003  # of the share drawn without a plan, on top of the largest error seen
 
 
 class PlanSearch:
