@@ -11,8 +11,8 @@ from ..runtime.text import some, tr
 from .codes import Count, LinkValue, Time
 from .project import Project
 
-# A model chatters if so many states in a row last less than this on average. Well-behaved public models stay far above.
-_STATES, _MEAN_S = 500, 30
+# A model chatters if so many states in a row last less than this on average. The public models stay above 290 s.
+_STATES, _MEAN_S = 500, 60
 _SAMPLED_STATES = 24  # in which the links are watched, to find the one that switches
 
 
@@ -41,12 +41,12 @@ def cause(link_id: str, controls: Sequence[str]) -> str:
     """A sentence on the link that chatters, with the `controls` and rules that act on it, and the remedy."""
     if not controls:
         return tr(
-            "Link {id} opens and closes every few seconds. Check the size and the levels of the tanks near it.",
+            "Link {id} opens and closes every minute or sooner. Check the size and the levels of the tanks near it.",
             id=link_id,
         )
     return tr(
-        "Link {id} is switched every few seconds by {controls}. Set the points at which it goes on and off further "
-        "apart.",
+        "Link {id} is switched every minute or sooner by {controls}. Set the points at which it goes on and off "
+        "further apart.",
         id=link_id,
         controls=some([f"'{control}'" for control in controls], 4),
     )

@@ -4,7 +4,8 @@
   mistaken for a customer's, and the model keeps its own time steps.
 - A pipe or valve that the model itself switches is closed by a second valve in series, as a crew would do it. The
   model's controls go on working behind that.
-- Any other link is put on manual: its own controls and rules are kept off it while an operation lasts.
+- Any other link is put on manual: its own controls and rules are kept off it while an operation lasts. What a
+  timed control or a pump's pattern wanted meanwhile is done afterwards; a rule acts only if its condition still holds.
 """
 
 from __future__ import annotations
