@@ -5,24 +5,13 @@ Both lie along the pipes, often far from any node, and a utility's layers hold m
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from functools import cached_property
 from typing import Callable, NamedTuple
 
 import numpy as np
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsCoordinateTransformContext,
-    QgsFeature,
-    QgsGeometry,
-    QgsPointXY,
-    QgsSpatialIndex,
-    QgsWkbTypes,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsGeometry, QgsWkbTypes
 
 from ...core.network.ids import IdMatcher
-from ...core.network.nearest import Nearest
+from ...core.network.nearest import NearestLink, OnLinks
 from ...core.network.network import LinkKind, Network, NodeIndex, NodeKind, Point
 from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
@@ -58,7 +47,6 @@ class FittingFinder:
     ) -> None:
         self._network, self._crs, self._context, self._warn = network, crs, context, warn
         self._nodes = NodeFinder(network, crs, context, warn=warn)
-        self._scale = Nearest(network.xy, crs.isGeographic()).scale
 
     def both(self, hydrants: Features | None, valves: Features | None, progress: Progress) -> dict[str, Fittings]:
         """Under the kinds of action, "hydrant" and "closure". Either is empty only if there is no layer."""
@@ -80,12 +68,12 @@ class FittingFinder:
             found = {name: fitting for names, fitting in zip(ids, own) for name in names}
         else:
             gaps: dict[str, float] = {}
-            for row, place, links in self._on_links(sheet, fittings, named, np.ones(len(network.link_ids), bool)):
-                progress.check()
-                ends = np.union1d(network.link_start[links], network.link_end[links])
-                gap = np.where(is_junction[ends], np.hypot(*((network.xy[ends] - place) * self._scale).T), np.inf)
-                if gap.min() < gaps.get(name := network.node_ids[ends[gap.argmin()]], np.inf):
-                    found[name], gaps[name] = fittings[row], gap.min()
+            links = NearestLink(network, np.ones(len(network.link_ids), bool), self._crs.isGeographic())
+            nodes = links.junctions(self._on_links(sheet, fittings, named, links, progress))
+            for row in np.flatnonzero(nodes >= 0).tolist():
+                gap = np.hypot(*((network.xy[nodes[row]] - fittings[row].place) * links.scale))
+                if gap < gaps.get(name := network.node_ids[nodes[row]], np.inf):
+                    found[name], gaps[name] = fittings[row], gap
             for row in np.flatnonzero(named).tolist():
                 try:
                     found[self._nodes.matcher.match(sheet.rows[row][sheet.need(*ID_FIELDS)])] = fittings[row]
@@ -109,10 +97,11 @@ class FittingFinder:
                 cause = tr("'{id}' names no one pipe. Write its id as in the model.", id=cells.text(values[row]))
                 raise sheet.error(row, cause)
             found.setdefault(names[0], fittings[row])
-        for row, _, nearest in self._on_links(sheet, fittings, named, closable):
-            progress.check()
-            found.setdefault(network.link_ids[nearest[0]], fittings[row])
-            between += [network.link_ids[nearest[0]]] * (len(nearest) > 2)
+        on = self._on_links(sheet, fittings, named, NearestLink(network, closable, self._crs.isGeographic()), progress)
+        for row in np.flatnonzero(on.link >= 0).tolist():
+            found.setdefault(network.link_ids[on.link[row]], fittings[row])
+            if on.ties[row] > 2:
+                between.append(network.link_ids[on.link[row]])
         if between:
             self._warn(
                 tr(
@@ -127,33 +116,17 @@ class FittingFinder:
     def _read(self, features: Features, fields: tuple[str, ...], progress: Progress) -> tuple[Sheet, list[QgsGeometry]]:
         return features.read(progress.quiet(), features.transform_to(self._crs, self._context), (*fields, "id"))
 
-    @cached_property
-    def _lines(self) -> dict[int, QgsGeometry]:
-        return {
-            link: QgsGeometry.fromPolylineXY([QgsPointXY(*point) for point in (shape * self._scale).tolist()])
-            for link, shape in enumerate(map(np.array, self._network.shapes()))
-            if len(shape)
-        }
-
     def _on_links(
-        self, sheet: Sheet, fittings: list[Fitting], named: list[bool], usable: np.ndarray
-    ) -> Iterator[tuple[int, Point, list[int]]]:
-        """The row, the place and the nearest links of each fitting that is not `named` and lies within reach of one."""
-        index, far = QgsSpatialIndex(QgsSpatialIndex.Flag.FlagStoreFeatureGeometries), []
-        for link, line in () if all(named) else self._lines.items():
-            if usable[link]:
-                feature = QgsFeature(link)
-                feature.setGeometry(line)
-                index.addFeature(feature)
-        for row, (name, place) in enumerate(fittings):
-            if named[row] or not (place or name):
-                continue
-            point = QgsPointXY(*(np.array(place) * self._scale).tolist()) if place else None
-            links = sorted(index.nearestNeighbor(point, 1)) if place and math.isfinite(sum(place)) else []
-            if place and links and self._lines[links[0]].distance(QgsGeometry.fromPointXY(point)) <= self._nodes.reach:
-                yield row, place, links
-            else:
-                far.append(name or tr("row {row}", row=row + 1))
+        self, sheet: Sheet, fittings: list[Fitting], named: list[bool], links: NearestLink, progress: Progress
+    ) -> OnLinks:
+        """The link of each fitting that is not `named` and lies within reach of one."""
+        places = [place if place and not known else (np.nan, np.nan) for (_, place), known in zip(fittings, named)]
+        found = links.query(np.array(places), self._nodes.reach, progress)
+        far = [
+            name or tr("row {row}", row=row + 1)
+            for row, (name, place) in enumerate(fittings)
+            if found.link[row] < 0 and not named[row] and (place or name)
+        ]
         if far:
             self._warn(
                 tr(
@@ -163,6 +136,7 @@ class FittingFinder:
                     names=some(far, 5),
                 )
             )
+        return found
 
     @staticmethod
     def _some(sheet: Sheet, found: Fittings) -> Fittings:
