@@ -155,7 +155,7 @@ class PlacingAlgorithm(Algorithm):
 
     def work(self, job: Job) -> dict[str, Any]:
         objective = problem.objective(job, self.probability(job))
-        self.solver(job)  # refuses bad settings before the long work
+        self.designer(job)  # refuses bad settings before the long work
         loaded = scenarios.load_for_scenarios(job)
         sites = self.sites(loaded)
         recipe, workspace = scenarios.build(loaded, job.progress.part(0.1, 0.55))

@@ -16,6 +16,7 @@ from ..runtime.progress import SILENT, Progress
 from ..runtime.text import tr
 from .proof import Claim, designed_for, judge, misses_are_free
 from .scoring.assessment import Assessor, Scores
+from .scoring.limit import Limit
 from .scoring.problem import Problem
 from .solvers.bound import upper_bound
 from .solvers.greedy import greedy, ranked
@@ -96,6 +97,7 @@ def place(
     target: float | None = None,
     max_moves: int = 0,
     move_penalty: float = 0.0,
+    limit: Limit | None = None,
     progress: Progress = SILENT,
 ) -> Placement:
     """Chooses where sensors go, and bounds how much better any other choice could be.
@@ -107,6 +109,7 @@ def place(
     target: in place of `count`, a total score from 0 to 1 that is to be reached with the fewest sensors.
     max_moves: how many existing sensors may be moved. Only "localsearch" and "exact" can.
     move_penalty: the gain in the total score that each move must bring.
+    limit: on the mean harm in a second table. Only "exact" takes one.
     progress: gets the share done, which for "exact" is the share of its time limit, and can cancel.
 
     Raises `InputError` if the terms cannot be met.
@@ -121,10 +124,12 @@ def place(
     solver = Solver(solver) if isinstance(solver, str) else solver
     by_count = budget is None and target is None
     money = math.inf if budget is None else budget
-    allowance = Allowance(count if by_count else limits.MAX_SENSORS, money, max_moves, move_penalty)
+    allowance = Allowance(count if by_count else limits.MAX_SENSORS, money, max_moves, move_penalty, limit)
     check_allowance(allowance)
     if max_moves and solver.name not in ("localsearch", "exact"):
         raise InputError(tr("Only local search and the exact solver move existing sensors. Choose one of them."))
+    if limit and solver.name != "exact":
+        raise InputError(tr("Only the exact solver keeps to a limit on a second harm. Choose it."))
     if not len(problem.sites) and not len(problem.existing):
         raise InputError(tr("No site is left for a sensor. Add candidate sites, or exclude fewer."))
     if allowance.count == 0 and not len(problem.existing):
@@ -202,6 +207,7 @@ def _by_the_clock(progress: Progress, deadline: float, seconds: float) -> Progre
 
 
 def _finish(found: Solution, progress: Progress) -> Placement:
+    found.check_limit()
     placement = _scored(found.search.problem, ranked(found.search, found.sites), found.front, progress)
     claim = judge(found, placement.scores)
     warnings = [*placement.warnings, *found.warnings]

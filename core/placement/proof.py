@@ -92,6 +92,8 @@ def _rivals(search: Search) -> str:
         by_money_alone = count - len(search.existing) < allowance.count == limits.MAX_SENSORS
         rivals = tr("sensors") if by_money_alone else rivals
         rivals = tr("{sensors} within the budget of {budget:,g}", sensors=rivals, budget=allowance.budget)
+    if allowance.limit:
+        rivals = tr("{sensors} with a second harm of at most {most:,g}", sensors=rivals, most=allowance.limit.most)
     if not search.moves:
         return tr("{sensors} that include the existing ones", sensors=rivals) if search.existing else rivals
     rivals = tr("{sensors} with at most {moves} moved", sensors=rivals, moves=search.moves)

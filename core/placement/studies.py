@@ -15,6 +15,7 @@ from ..runtime.text import tr
 from .place import Placement, Solver, place, score
 from .proof import designed_for
 from .scoring.assessment import Scores
+from .scoring.limit import Limit
 from .scoring.problem import Problem
 from .solvers.solve import UnreachableTargetError
 
@@ -32,6 +33,7 @@ class Terms:
     target: float | None = None
     max_moves: int = 0
     move_penalty: float = 0.0
+    limit: Limit | None = None
 
     def __call__(self, problem: Problem, progress: Progress) -> Placement:
         """The design for this problem."""

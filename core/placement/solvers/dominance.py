@@ -13,6 +13,8 @@ def needed_sites(search: Search) -> np.ndarray:
     """A mask of the sites to keep. One is dropped if as many others as there are sensors see the same scenarios with
     the same p, all of them as soon, at no more cost. One of those is always free to take its place."""
     keep, coverage = np.ones(len(search.nodes), dtype=bool), search.scorer.coverage
+    if search.limit:  # the sites may differ in its table
+        return keep
     # Sums of random marks by row, which floating point holds exactly, find the sites that see the same rows.
     marks = np.random.default_rng(0).integers(2**31, size=(2, coverage.rows)).astype(float)
     new = np.flatnonzero(~search.is_existing)

@@ -77,7 +77,7 @@ class _Tree:
     def run(self) -> None:
         is_root = True
         while self._open and not self._close(self._open[0][2].bound):
-            if self._target is not None and self.search.scorer.score(self.best) >= self._target:
+            if self._target is not None and self.search.score(self.best) >= self._target:
                 return
             branch = self._open[0][2]  # it stays open, and so in the bound, until it is dealt with
             self._held -= len(branch.cuts)
@@ -109,7 +109,7 @@ class _Tree:
         """The bound under which nothing is worth looking for."""
         gap = _FINE_GAP if self._work < _FINE_WORK else 0.8 * PROVEN_GAP * np.clip(1 - self._value, 0.01, 1)
         if self._target is None:
-            return self._value + gap
+            return max(self._value + gap, self.search.floor)
         return max(self._value + gap, self._target - 2 * TIE - self.search.allowance.move_penalty * self.search.moves)
 
     def _close(self, bound: float) -> bool:
@@ -162,7 +162,7 @@ class _Tree:
         if not branch.cuts:
             best = np.isin(np.arange(len(branch.active)), self.best)
             branch.active |= best
-            cuts = scorer.branch_cuts(best * 1.0, branch.levels[0], branch.levels, self._parts)
+            cuts = self.search.branch_cuts(best * 1.0, branch.levels[0], branch.levels, self._parts)
             branch.cuts = _pick(cuts, np.flatnonzero(np.isinf(cuts.ceiling)))
         idle = np.zeros(len(branch.cuts), dtype=int)  # by cut: the rounds since it last bound
         while True:
@@ -177,7 +177,7 @@ class _Tree:
                 self._offer(tuple(np.flatnonzero(relaxed.x).tolist()))
             wanted = np.flatnonzero(branch.permitted & ~branch.active & (relaxed.reduced > 1e-12))
             branch.active[wanted[np.argsort(-relaxed.reduced[wanted])[:_NEW_SITES]]] = True
-            cuts = scorer.branch_cuts(relaxed.x, relaxed.levels, branch.levels, self._parts)
+            cuts = self.search.branch_cuts(relaxed.x, relaxed.levels, branch.levels, self._parts)
             excess = cuts.ceiling.copy()  # by part: how much more the programme gave it than the new cut allows
             excess[list(relaxed.parts)] = list(relaxed.parts.values())
             excess -= cuts.at(relaxed.x, relaxed.levels)

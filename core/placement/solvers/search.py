@@ -12,8 +12,9 @@ from ...runtime import limits
 from ...runtime.errors import InputError
 from ...runtime.progress import Progress
 from ...runtime.text import some, tr
+from ..scoring.limit import Limit, LimitScorer
 from ..scoring.problem import Problem
-from ..scoring.scorer import Scorer, as_array
+from ..scoring.scorer import Cuts, Scorer, as_array
 from ..scoring.worst_case import WorstCaseScorer
 
 TIE = 1e-12  # values this close are equal
@@ -24,19 +25,21 @@ Sites = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Allowance:
-    """At most `count` more sensors than exist, for at most `budget`, with at most `moves` existing ones given up."""
+    """At most `count` more sensors than exist, for at most `budget`, with at most `moves` existing ones given up, and
+    within the `limit` on a second harm."""
 
     count: int
     budget: float = math.inf
     moves: int = 0
     move_penalty: float = 0.0
+    limit: Limit | None = None
 
 
 class Search:
     """Sites are places in `nodes`, which include the existing sensors; a placement is a tuple of sites.
 
-    Its *value* is its objective less the penalty for its moves. `cost` and `is_existing` are by site; `size` is the
-    most sensors that a placement may have, existing ones included.
+    Its *value* is its objective less the penalty for its moves, and is under `floor` just if it breaks the limit.
+    `cost` and `is_existing` are by site; `size` is the most sensors that a placement may have, existing ones included.
     """
 
     def __init__(self, problem: Problem, allowance: Allowance, nodes: np.ndarray, progress: Progress) -> None:
@@ -54,6 +57,8 @@ class Search:
             affordable = np.count_nonzero(np.sort(self.cost[~self.is_existing]).cumsum() <= self.budget)
             count = min(count, affordable)
         self.size = len(self.existing) + count
+        self.floor = -allowance.move_penalty * self.moves - 0.01
+        self.limit = allowance.limit and LimitScorer(allowance.limit, problem, self.nodes, 2 - self.floor)
 
     def narrowed(self, keep: np.ndarray, sites: Collection[int]) -> tuple[Search, Sites]:
         """The search over the sites in the mask `keep` and in `sites`, and what `sites` are called there."""
@@ -82,7 +87,19 @@ class Search:
 
     def value(self, sites: Collection[int]) -> float:
         """What solvers maximise."""
-        return self.scorer.objective(sites) - self.allowance.move_penalty * self.moved(sites)
+        return self.scorer.objective(sites) - self.allowance.move_penalty * self.moved(sites) - self._over(sites)
+
+    def score(self, sites: Collection[int]) -> float:
+        """What is held against a target: the total score, which is negative only if the limit is broken."""
+        return self.scorer.score(sites) - self._over(sites)
+
+    def _over(self, sites: Collection[int]) -> float:
+        return self.limit.penalty(sites) if self.limit else 0.0
+
+    def branch_cuts(self, x: np.ndarray, levels: np.ndarray, within: np.ndarray, parts: int) -> Cuts:
+        """The scorer's, and one more part for the limit."""
+        cuts = self.scorer.branch_cuts(x, levels, within, parts)
+        return Cuts.joined([cuts, self.limit.cut(x, len(levels))]) if self.limit else cuts
 
     def open_sites(self, sites: Collection[int]) -> np.ndarray:
         """Which sites give an allowed placement when added."""
@@ -103,6 +120,8 @@ class Search:
         if not allowed.any():
             return None
         penalty = self.allowance.move_penalty * (self.moved(sites) - self.is_existing)
+        if self.limit:
+            penalty = penalty + self.limit.extend(sites)
         most, refine = self.scorer.extend_lazily(sites)
         values, unsure = np.where(allowed, most - penalty, -np.inf), allowed.copy()
         batch = max(_FIRST_ENTRIES * len(values) // max(len(self.scorer.entries), 1), 8)

@@ -73,8 +73,23 @@ class Solution(NamedTuple):
 
     @property
     def score(self) -> float:
-        """The total score, with no penalty."""
-        return self.search.scorer.score(self.sites)
+        """The total score, with no penalty for moves."""
+        return self.search.score(self.sites)
+
+    def check_limit(self) -> None:
+        """Refuses an answer that breaks the limit on a second harm."""
+        search, limit = self.search, self.search.allowance.limit
+        if not (limit and search.limit and search.limit.penalty(self.sites)):
+            return
+        if self.bound <= search.floor:
+            cause = tr("No placement on these terms keeps the second harm within {limit:,g}; that is proven.")
+        else:
+            cause = tr("No placement was found that keeps the second harm within {limit:,g}.")
+        remedy = tr(
+            "The nearest that was found gives {mean:,g}. Raise LIMIT, or allow more sensors or sites.",
+            mean=search.limit.mean(self.sites),
+        )
+        raise InputError(f"{cause.format(limit=limit.most)} {remedy}")
 
 
 class UnreachableTargetError(InputError):
@@ -152,6 +167,7 @@ def fewest(search: Search, solver: Solver, target: float, deadline: float, progr
         found = Solution(search, sites, upper_bound(search, sites))
         found = found if found.score >= enough else attempt(search.size - existing, enough)
     if found.score < enough:
+        found.check_limit()
         raise UnreachableTargetError(target, found.score)
     bound_with_fewer = -math.inf
     while len(found.sites) > existing:
