@@ -35,9 +35,9 @@ class Respond(Algorithm):
             tr("Finds the hydrants to open and the valves to close so that customers draw least, and whom to warn."),
             tr(
                 "Give the likely sources from tracing an incident, or name sources and their start in the advanced "
-                "parameters. Each plan is run "
-                "in EPANET, with demands that fall with the pressure. A plan that would cut a customer off, or take "
-                "one below the least pressure, is dropped. The best plan so far is returned at the time limit."
+                "parameters. EPANET gives each plan's flows, with demands that fall with the pressure. A plan that "
+                "would cut a customer off, or take one below the least pressure, is dropped. The best plan so far is "
+                "returned at the time limit."
             ),
             tr(
                 "Beside the plan it offers the valves that would shut the search area in, and who would lose water by "

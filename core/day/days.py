@@ -16,23 +16,25 @@ from .flows import Flows, model_flows, stored_flows
 class Day:
     """One possible day. `Day()` is the model as it is given.
 
-    With a `demand_error` such as 0.2, each junction's demands are off by about that share, as drawn from `seed`.
+    With a `demand_error` such as 0.2, each junction's demands are off by about that share, as drawn from `seed`. On a
+    `real` day the whole demand, the tanks' first levels and forgotten valves vary too.
     """
 
     stored: bool = False  # the flows are those that the layers hold, for want of a model or of the engine
     demand_error: float = 0.0
     seed: int = 0
+    real: bool = False
 
-    def disturbed(self, demand_error: float, seed: int) -> Day:
+    def disturbed(self, demand_error: float, seed: int, real: bool = False) -> Day:
         """Another day, with demands that are off at random. Stored flows cannot be changed, and stay as they are."""
-        return self if self.stored else replace(self, demand_error=demand_error, seed=seed)
+        return self if self.stored else replace(self, demand_error=demand_error, seed=seed, real=real)
 
     def flows(self, network: Network, hours: float, progress: Progress = SILENT) -> Flows:
         """The flows from hour 0 to `hours`."""
         if self.stored:
             return stored_flows(network, hours)
         _check_model(network)
-        return model_flows(network, hours, self.demand_error, self.seed, progress)
+        return model_flows(network, hours, self.demand_error, self.seed, progress, real=self.real)
 
     def cache_key(self, network: Network) -> str:
         """All that those flows depend on."""

@@ -12,13 +12,14 @@ from typing import Callable, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..epanet.runs import FOR_TRANSPORT, ModelRun, has_timed_actions, run_model
+from ..epanet.runs import FOR_TRANSPORT, Disturbance, ModelRun, has_timed_actions, run_model
 from ..epanet.solver import Tolerance, UnsolvedError
 from ..network.network import Mixing, Network, NodeKind, States, Tanks
 from ..network.operations import Operation
 from ..runtime import limits
 from ..runtime.progress import SILENT, Progress
 from ..runtime.text import tr
+from .disturbances import other_demands, real_day
 
 STEP_S = 300
 STEP_HOURS = STEP_S / 3600
@@ -40,13 +41,14 @@ def model_flows(
     seed: int = 0,
     progress: Progress = SILENT,
     *,
+    real: bool = False,
     operations: Sequence[Operation] = (),
     tolerance: Tolerance = FOR_TRANSPORT,
 ) -> Flows:
     """EPANET's flows from hour 0 to `hours`, at the model's own steps, also past its duration. Needs `network.model`.
 
     With a `demand_error` such as 0.2, each junction's demands are off by a lognormal factor with that relative spread
-    and a mean of 1, drawn from `seed`.
+    and a mean of 1, drawn from `seed`. On a `real` day, so are the other things that `disturbances.real_day` varies.
 
     Under `operations`, those who are cut off draw nothing, and what hydrants draw is in the states' `lost_m3s`. The
     network's `model` stays as it was, so another run needs the operations again.
@@ -54,7 +56,11 @@ def model_flows(
     limits.check_recording(hours / STEP_HOURS, 1)
     whole_hours = step_count(hours) * STEP_HOURS
     run = partial(run_model, network, whole_hours, progress=progress, operations=operations, tolerance=tolerance)
-    network, tanks, duration = _disturbed(run, len(network.node_ids), demand_error, seed)
+    random = np.random.default_rng(seed)
+    draw = (
+        partial(real_day, network, hours, demand_error, seed) if real else partial(other_demands, network, demand_error)
+    )
+    network, tanks, duration = _disturbed(run, partial(draw, random)) if demand_error else run(None)
     warnings = network.run_warnings
     if hours > duration + 1e-9 and has_timed_actions(network.model or ""):
         warnings += (
@@ -68,16 +74,12 @@ def model_flows(
     return Flows(replace(network, run_warnings=warnings), tanks)
 
 
-def _disturbed(run: Callable[[np.ndarray | None], ModelRun], nodes: int, demand_error: float, seed: int) -> ModelRun:
-    """Demands for which the engine finds no solution are drawn again, since the user's own model is not at fault."""
-    if not demand_error:
-        return run(None)
-    spread = math.sqrt(math.log1p(demand_error**2))
-    *draws, last = np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, (_DRAWS, nodes))
-    for factors in draws:
+def _disturbed(run: Callable[[Disturbance], ModelRun], draw: Callable[[], Disturbance]) -> ModelRun:
+    """A day for which the engine finds no solution is drawn again, since the user's own model is not at fault."""
+    for _ in range(_DRAWS - 1):
         with suppress(UnsolvedError):
-            return run(factors)
-    return run(last)
+            return run(draw())
+    return run(draw())
 
 
 def stored_flows(network: Network, hours: float) -> Flows:

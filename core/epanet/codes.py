@@ -37,6 +37,7 @@ class NodeValue(IntEnum):
 
     ELEVATION = 0
     EMITTER_COEFFICIENT = 3
+    INITIAL_LEVEL = 8
     OUTFLOW = 9  # EN_DEMAND, which includes emitters and leaks; for a tank, its net inflow
     HEAD = 10
     PRESSURE = 11
@@ -45,6 +46,7 @@ class NodeValue(IntEnum):
     MIXING_ZONE_VOLUME = 16
     MIN_VOLUME = 18
     MIN_LEVEL = 20
+    MAX_LEVEL = 21
     VOLUME = 24
     MAX_VOLUME = 25
     CAN_OVERFLOW = 26
@@ -56,6 +58,7 @@ class LinkValue(IntEnum):
 
     DIAMETER = 0
     LENGTH = 1
+    INITIAL_STATUS = 4
     FLOW = 8
     STATUS = 11
     SETTING = 12

@@ -18,7 +18,7 @@ from ..runtime.errors import EngineMissingError
 from ..runtime.progress import Progress
 from ..runtime.text import tr
 from . import messages
-from .codes import Count, NodeType, NodeValue, Time
+from .codes import Count, LinkType, LinkValue, NodeType, NodeValue, Option, Time
 from .editor import ModelEditor
 from .inp_file import Aliases
 from .operating import operated
@@ -29,7 +29,17 @@ from .solver import ChatterError, Tolerance, UnsolvedError, solve
 # A state that is held for good must be right. Here an unbalanced one lasts only its minutes, and letting it pass,
 # with a warning, keeps the run the one that EPANET itself shows. A design or a trace makes several such runs.
 FOR_TRANSPORT = Tolerance(unsettled_s=1800, chatter_s=1.5)
+_LEVEL_MARGIN = 0.05  # of its range: how near to empty or full a tank may be moved
 _TIMED = re.compile(r" AT TIME |^(IF|AND|OR) SYSTEM TIME ", re.IGNORECASE | re.MULTILINE)
+
+
+class Disturbance(NamedTuple):
+    """How a day differs from the model."""
+
+    demand_factors: np.ndarray  # by node
+    hourly_factors: Sequence[float] = ()  # on the whole demand, for each hour of the run
+    level_shifts: np.ndarray | None = None  # by node: of a tank's first level, as a share of its range
+    closed_links: Sequence[int] = ()
 
 
 class ModelRun(NamedTuple):
@@ -54,32 +64,32 @@ class SolvedModel(NamedTuple):
 def run_model(
     network: Network,
     hours: float,
-    demand_factors: np.ndarray | None,
+    disturbance: Disturbance | None,
     progress: Progress,
     operations: Sequence[Operation] = (),
     tolerance: Tolerance = FOR_TRANSPORT,
 ) -> ModelRun:
-    """Run `network.model` from 0 to `hours` at its own steps, with each node's demands times its factor.
+    """Run `network.model` from 0 to `hours` at its own steps, perhaps with a `disturbance`.
 
     States that the network holds already are not solved again.
     """
     with _opened(network, network.model or "", hours) as model:
-        tanks, duration_hours = model.tanks(), model.project.seconds(Time.DURATION) / 3600
+        tanks, duration_hours = model.tanks(disturbance), model.project.seconds(Time.DURATION) / 3600
         if not operations:
-            if demand_factors is not None or not _holds(network, hours):
-                network = model.solved(hours, demand_factors, tolerance, progress).network
+            if disturbance is not None or not _holds(network, hours):
+                network = model.solved(hours, disturbance, tolerance, progress).network
             return ModelRun(network, tanks, duration_hours)
     edited = operated(ModelEditor(network, hours), operations)
-    return ModelRun(run_edited(edited, tolerance, progress, demand_factors).network, tanks, duration_hours)
+    return ModelRun(run_edited(edited, tolerance, progress, disturbance).network, tanks, duration_hours)
 
 
 def run_edited(
-    edited: ModelEditor, tolerance: Tolerance, progress: Progress, demand_factors: np.ndarray | None = None
+    edited: ModelEditor, tolerance: Tolerance, progress: Progress, disturbance: Disturbance | None = None
 ) -> SolvedModel:
     """Run a model as the editor has it. Raises `UnsolvedError` if it has no solution, or its controls chatter."""
     hours = edited.end_s / 3600
     with _opened(edited.network, edited.text(), hours) as model:
-        return model.solved(hours, demand_factors, tolerance, progress, edited)
+        return model.solved(hours, disturbance, tolerance, progress, edited)
 
 
 def with_losses_apart(network: Network, progress: Progress) -> Network:
@@ -140,11 +150,13 @@ class _OpenModel:
 
     def __init__(self, project: Project, aliases: Aliases, network: Network) -> None:
         self.project, self._aliases, self._network = project, aliases, network
+        self._is_shifted = False
         self._node_place = self._places("getnodeid", Count.NODES)
         self._nodes = np.array([self._node_place[name] for name in network.node_ids])  # their places in the engine
 
-    def tanks(self) -> Tanks:
+    def tanks(self, disturbance: Disturbance | None) -> Tanks:
         """In the engine's order."""
+        self._shift_levels(disturbance)
         nodes = np.flatnonzero(self._network.node_kinds == NodeKind.TANK)
         nodes, to_m3 = nodes[np.argsort(self._nodes[nodes])], self.project.flow_unit().length_m ** 3
         codes = NodeValue.INITIAL_VOLUME, NodeValue.MAX_VOLUME, NodeValue.MIXING_ZONE_VOLUME
@@ -154,7 +166,7 @@ class _OpenModel:
     def solved(
         self,
         hours: float,
-        demand_factors: np.ndarray | None,
+        disturbance: Disturbance | None,
         tolerance: Tolerance,
         progress: Progress,
         edited: ModelEditor | None = None,
@@ -164,10 +176,9 @@ class _OpenModel:
         link_place = self._places("getlinkid", Count.LINKS)
         links = np.array([link_place[name] for name in network.link_ids])
         floor_m = self._floor_m() if edited else 0
-        if demand_factors is not None:
-            self._scale_demands(demand_factors)
+        multipliers = self._disturb(disturbance, links) if disturbance else ()
         project.set_seconds(Time.DURATION, math.ceil(hours * 3600 - 1e-6))
-        steps = solve(project, math.inf, tolerance, progress)
+        steps = solve(project, math.inf, tolerance, progress, multipliers)
         states, head_m, ever_open = read_results(project, steps, with_heads=edited is not None)
         report = self._aliases.restore(project.close())
         warnings = messages.run_warnings(report, edited.added_at if edited else ())
@@ -205,6 +216,29 @@ class _OpenModel:
         tanks = np.flatnonzero(self._network.node_kinds == NodeKind.TANK)
         floor[tanks] += self._values(tanks, NodeValue.MIN_LEVEL)
         return (floor * self.project.flow_unit().length_m).astype(np.float32)
+
+    def _disturb(self, disturbance: Disturbance, links: np.ndarray) -> list[float]:
+        """Returns the demand multiplier of each hour. `links` are the network's places in the engine."""
+        project = self.project
+        self._scale_demands(disturbance.demand_factors)
+        self._shift_levels(disturbance)
+        closed = links[list(disturbance.closed_links)]
+        for place in closed[project.link_types()[closed] == LinkType.PIPE].tolist():
+            project.call("setlinkvalue", place + 1, LinkValue.INITIAL_STATUS, ctypes.c_double(0))
+        return [project.option(Option.DEMAND_MULTIPLIER) * factor for factor in disturbance.hourly_factors]
+
+    def _shift_levels(self, disturbance: Disturbance | None) -> None:
+        """Only the first call moves them."""
+        if disturbance is None or disturbance.level_shifts is None or self._is_shifted:
+            return
+        self._is_shifted, shifts = True, disturbance.level_shifts
+        tanks = np.flatnonzero(self._network.node_kinds == NodeKind.TANK)
+        codes = NodeValue.INITIAL_LEVEL, NodeValue.MIN_LEVEL, NodeValue.MAX_LEVEL
+        level, low, high = (self._values(tanks, code) for code in codes)
+        margin = _LEVEL_MARGIN * (high - low)
+        level = np.clip(level + shifts[tanks] * (high - low), low + margin, high - margin)
+        for place, value in zip(self._nodes[tanks][high > low].tolist(), level[high > low].tolist()):
+            self.project.call("setnodevalue", place + 1, NodeValue.INITIAL_LEVEL, ctypes.c_double(value))
 
     def _scale_demands(self, factors: np.ndarray) -> None:
         junctions = self.project.node_types()[self._nodes] == NodeType.JUNCTION

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,37 +65,43 @@ class Steps(NamedTuple):
     chattering_link: str  # its id in the engine, if there is one
 
 
-def solve(project: Project, until_hours: float, tolerance: Tolerance, progress: Progress) -> Steps:
+def solve(
+    project: Project, until_hours: float, tolerance: Tolerance, progress: Progress, multipliers: Sequence[float] = ()
+) -> Steps:
     """Solves the flows into the project's hydraulics file, which `results.read_results` reads.
 
     A run with steps that do not settle is made again with EPANET's damping (DAMPLIMIT), which 2.3 needs for some
     models that 2.2 solves without. If that does not settle either, the run is the one that the model asks for, and
-    the report has its warnings.
+    the report has its warnings. `multipliers` are for all demands, hour by hour.
     """
     end_s = min(project.seconds(Time.DURATION), until_hours * 3600)
     limits.check_states(int(end_s // max(project.seconds(Time.HYDRAULIC_STEP), 1)), _size(project))
-    if steps := _settled_run(project, end_s, tolerance, progress):
+    if steps := _settled_run(project, end_s, tolerance, progress, multipliers):
         return steps
     own_limit = project.option(Option.DAMP_LIMIT)
     project.call("clearreport")
     project.call("writeline", b"WARNING: Run with damping")
     project.set_option(Option.DAMP_LIMIT, max(own_limit, DAMP_LIMIT))
-    if steps := _settled_run(project, end_s, tolerance, progress):
+    if steps := _settled_run(project, end_s, tolerance, progress, multipliers):
         return steps._replace(damped=True)
     if tolerance.gives_up:
         raise UnsolvedError(tr("EPANET cannot balance the flows, even with damping."))
     project.set_option(Option.DAMP_LIMIT, own_limit)
     project.call("clearreport")
-    return _run(project, end_s, tolerance._replace(unsettled_s=math.inf, unsettled_steps=math.inf), progress)
+    return _run(
+        project, end_s, tolerance._replace(unsettled_s=math.inf, unsettled_steps=math.inf), progress, multipliers
+    )
 
 
 class _UnsettledError(Exception):
     """The steps that do not settle are more than the run puts up with."""
 
 
-def _settled_run(project: Project, end_s: float, tolerance: Tolerance, progress: Progress) -> Steps | None:
+def _settled_run(
+    project: Project, end_s: float, tolerance: Tolerance, progress: Progress, multipliers: Sequence[float]
+) -> Steps | None:
     try:
-        return _run(project, end_s, tolerance, progress)
+        return _run(project, end_s, tolerance, progress, multipliers)
     except _UnsettledError:
         progress.check()
     except EngineError as error:
@@ -103,7 +110,9 @@ def _settled_run(project: Project, end_s: float, tolerance: Tolerance, progress:
     return None
 
 
-def _run(project: Project, end_s: float, tolerance: Tolerance, progress: Progress) -> Steps:
+def _run(
+    project: Project, end_s: float, tolerance: Tolerance, progress: Progress, multipliers: Sequence[float]
+) -> Steps:
     project.call("openH")
     try:
         watch, chatter, size = _StepWatch(project), ChatterWatch(project), _size(project)
@@ -111,6 +120,9 @@ def _run(project: Project, end_s: float, tolerance: Tolerance, progress: Progres
         starts_s, lengths_s, unsettled_s = list[int](), list[int](), list[int]()
         project.call("initH", Start.SAVING)
         while True:
+            if multipliers:
+                hour = (starts_s[-1] + lengths_s[-1]) // 3600 if starts_s else 0
+                project.set_option(Option.DEMAND_MULTIPLIER, multipliers[min(hour, len(multipliers) - 1)])
             starts_s.append(start_s := project.get("runH", ctypes.c_long))
             settled = watch.settled()
             if not tolerance.tanks_past_limits:
