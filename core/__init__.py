@@ -22,6 +22,7 @@ from .placement.scenarios.store import load_table, save_table
 from .placement.scenarios.table import ScenarioTable
 from .placement.scenarios.wst import read_impacts, write_impacts
 from .placement.scoring.assessment import Scores
+from .placement.scoring.limit import Limit
 from .placement.scoring.problem import Problem, Weights
 from .runtime.errors import CancelledError, EngineMissingError, InputError
 from .runtime.progress import Progress
@@ -36,6 +37,7 @@ __all__ = [
     "Evidence",
     "Findings",
     "InputError",
+    "Limit",
     "Network",
     "Placement",
     "Problem",

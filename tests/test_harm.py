@@ -12,11 +12,12 @@ from sensor_placement.core.placement.design import BWSN_CONTAMINANT
 # R feeds 21.6 m³/h through 1,000 m to A (7.2 m³/h), and on through 500 m to B (10.8) and 400 m to C (3.6).
 TO_A, TO_B = 31.416 / 21.6, 31.416 / 21.6 + 8.836 / 10.8
 PULSE = {"HYDRAULICS": 2, "START_HOURS": "0", "MASS_RATE": 3600, "INJECTION_HOURS": 2}  # 10 mg/L
+# Z1 to Z4 by EPANET's own quality runs, from `make bench ARGS=bwsn`. Its design for Z4 is off by more: see there.
 BWSN = {
-    "17 21 68 79 122": (519.4, 146.1, 2357, 61.24),
-    "17 31 45 83 122": (820.2, 179.0, 3681, 75.78),
-    "10 31 45 83 118": (1055.2, 236.2, 7571, 80.43),
-    "45 68 83 100 118": (682.6, 271.8, 7715, 78.88),
+    "68 83 101 118 122": (575.1, 269.2, 4191, 75.19),
+    "17 23 68 102 118": (361.2, 137.5, 1626, 47.29),
+    "21 68 89 102 118": (346.8, 198.2, 2304, 54.26),
+    "31 45 83 100 118": (821.3, 246.2, 7777, 78.88),
 }
 
 
@@ -129,7 +130,7 @@ def test_harm_travels_in_saved_and_combined_tables(write, tmp_path):
         assert evaluate(Problem(whole, detection_probability=0), ["B"]).scores.mean_impact == pytest.approx(1900)
 
 
-def test_z1_to_z4_of_the_bwsn_placements(tmp_path):
+def test_z1_to_z4_of_the_bwsn_are_those_by_epanet(tmp_path):
     model = {"INP": shared("networks/bwsn1.inp")}
     case_a = {"MASS_RATE": 125 * 230_000 / 60, "INJECTION_HOURS": 2, "HAZARD_LIMIT": 0.3, "HORIZON": 87, "HARM": 2}
     saved = run("buildtable", **model, HYDRAULICS=2, SOURCE_SET=2, OWN_NODE=True, **case_a, OUTPUT=tmp_path / "a.npz")

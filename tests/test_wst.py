@@ -214,10 +214,10 @@ def test_keywords_comments_and_the_expanded_form(write):
 @pytest.mark.parametrize(
     ("name", "line", "named"),
     [
-        ("a.tsg", "A B MASS 1 0 60", "several sources"), ("a.tsg", "NZD NZD MASS 1 0 60", "several sources"),
+        ("a.tsg", "A X MASS 1 0 60", "no node 'X'"), ("a.tsi", "A 1 0 1 0 60 A 1 0 2 0 60", "two sources at one node"),
         ("a.tsg", "A MASS ECOLI 1 0 60", "species ECOLI"), ("a.tsg", "X MASS 1 0 60", "no node 'X'"),
         ("a.tsg", "A MASS 1 60 60", "stop after the start"), ("a.tsg", "A SPILL 1 0 60", "TYPE of"),
-        ("a.tsg", "A MASS much 0 60", "'much'"), ("a.tsi", "A 1 0 1 0 60 B 1 0 1 0 60", "several sources"),
+        ("a.tsg", "A MASS much 0 60", "'much'"), ("a.tsi", "A 1 0 1 0 60 B 2 0 1 0 60", "SETPOINT source beside"),
         ("a.tsi", "A 1 0 1 0 60 A 1 2 1 0 60", "EPANET-MSX"), ("a.tsi", "A", "type from 0 to 3"),
     ],
 )  # fmt: skip

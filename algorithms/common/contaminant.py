@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from ...core.runtime.text import tr
 from ...core.tables.cells import typed_numbers
-from ...core.transport.harm import HARMS, DoseResponse, harm_label
+from ...core.transport.harm import ALL_HARMS, HARMS, OF_PEOPLE, DoseResponse, harm_label
 from . import define
 from .job import Job
 
@@ -54,7 +55,8 @@ def contaminant_parameters(with_harm: bool) -> list[Any]:
             tr("Contaminant: dose and response"),
             tr(
                 "For people made ill, five numbers: the dose that makes half ill (mg/kg), the probit slope, body mass "
-                "(kg), and the litres that a person drinks and uses in a day."
+                "(kg), and the litres that a person drinks and uses in a day. For people above a dose, the first is "
+                "that dose. For WST's sigmoid, a, m, n and τ take the place of the first two."
             ),
             " ".join(f"{value:g}" for value in DoseResponse()),
         ),
@@ -62,17 +64,19 @@ def contaminant_parameters(with_harm: bool) -> list[Any]:
     return detection + harm * with_harm
 
 
-def harm_parameter(help_text: str, basic: bool = False) -> Any:
-    """Which of `HARMS` is counted."""
-    options = [tr("{harm} ({unit})", harm=label, unit=unit) for label, unit in map(harm_label, HARMS)]
-    options[2] = harm_label(HARMS[2])[0]
+def harm_parameter(help_text: str, basic: bool = False, harms: Sequence[str] = HARMS) -> Any:
+    """Which of the `harms` is counted."""
+    options = [
+        label if harm in OF_PEOPLE else tr("{harm} ({unit})", harm=label, unit=unit)
+        for harm, (label, unit) in zip(harms, map(harm_label, harms))
+    ]
     return define.choice("HARM", tr("Harm to keep down"), options, 0, help_text, basic=basic)
 
 
 def harm_parameters() -> list[Any]:
     """What counts as harm, and for how long."""
     return [
-        harm_parameter(tr("Mass and people need a water-quality simulation with a mass rate.")),
+        harm_parameter(tr("Mass and people need a water-quality simulation with a mass rate."), harms=ALL_HARMS),
         define.number(
             "RESPONSE_HOURS",
             tr("Time to respond (h)"),
@@ -85,8 +89,8 @@ def harm_parameters() -> list[Any]:
             "IMPACT",
             tr("Layer of population or another impact"),
             tr(
-                "Takes the place of volume; for people made ill, it says where they live. Points add up at their node; "
-                "a polygon is shared among the nodes in it."
+                "Takes the place of volume; for a harm in people, it says where they live. Points add up at their "
+                "node; a polygon is shared among the nodes in it."
             ),
         ),
         define.field(
@@ -107,6 +111,6 @@ def contaminant_settings(job: Job) -> dict[str, Any]:
         "hazard_limit": job.number("HAZARD_LIMIT"),
         "half_life_hours": job.number("HALF_LIFE"),
         "dose_response": tuple(typed_numbers(job.text("DOSE_RESPONSE"), "DOSE_RESPONSE")) or None,
-        "harm": HARMS[job.choice("HARM")],
+        "harm": ALL_HARMS[job.choice("HARM")],
         "response_hours": job.number("RESPONSE_HOURS"),
     }

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ...core.placement.scenarios.injections import read_injections
+from ...core.placement.scenarios.injections import read_injections, sources_of
 from ...core.placement.scenarios.kinds import KINDS, QUALITY
 from ...core.placement.scenarios.settings import HYDRAULICS, SOURCE_SETS, Scenarios, overruled, parameter_name
 from ...core.placement.scenarios.store import stored_settings
@@ -15,7 +15,7 @@ from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
 from ...core.runtime.text import tr
 from ...core.tables.cells import typed_numbers
-from ...core.transport.harm import ILL
+from ...core.transport.harm import OF_PEOPLE
 from ...sensor_placement_plugin.recipe import Recipe, Workspace, table_for
 from . import define
 from .contaminant import contaminant_parameters, contaminant_settings, harm_parameters
@@ -160,7 +160,7 @@ def build(loaded: Loaded, progress: Progress) -> tuple[Recipe, Workspace]:
     if named := named_sources(loaded):
         asked["sources"] = named
     if job.file("TSG"):
-        asked["injections"] = [injection[:5] for injection in read_injections(job.file("TSG"), loaded.network)]
+        asked["injections"] = [sum(sources_of(one), ()) for one in read_injections(job.file("TSG"), loaded.network)]
     if (counts_people(job) or not job.has("W_IMPACT")) and (people := impact_by_node(loaded)) is not None:
         asked["population"] = people
     models, shares = tuple(job.files("EXTRA_MODELS")), tuple(typed_numbers(job.text("MODEL_SHARES"), "MODEL_SHARES"))
@@ -177,9 +177,9 @@ def build(loaded: Loaded, progress: Progress) -> tuple[Recipe, Workspace]:
 
 
 def counts_people(job: Job) -> bool:
-    """Whether the harm is the people made ill, so that an impact field is the population."""
+    """Whether the harm is counted in people, so that an impact field is the population."""
     settings = stored_settings(job.file("TABLE")) if job.file("TABLE") else _asked(job)
-    return settings.get("harm") == ILL
+    return settings.get("harm") in OF_PEOPLE
 
 
 def _asked(job: Job) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..runtime.text import some, tr
-from ..transport.harm import ILL, harm_label
+from ..transport.harm import OF_PEOPLE, harm_label
 from .scenarios.kinds import transport_of
 from .scenarios.settings import Scenarios
 from .scoring.problem import Problem
@@ -55,7 +55,7 @@ def _contaminant_rows(scenarios: Scenarios) -> list[tuple[str, str]]:
         )
     if scenarios.half_life_hours:
         parts.append(tr("half-life {hours:g} h", hours=scenarios.half_life_hours))
-    if scenarios.harm == ILL:
+    if scenarios.harm in OF_PEOPLE:
         parts.append(tr("dose and response {numbers}", numbers=" ".join(f"{v:g}" for v in scenarios.dose_response)))
     rows = [(tr("Contaminant"), "; ".join(parts))] if parts else []
     if scenarios.response_hours:

@@ -41,10 +41,13 @@ def save_batch(cache: Cache, key: str, rows: Rows, warnings: Sequence[str]) -> N
 
 
 def batches_of_rows(
-    model: ForwardModel, injections: Injections, done: Rows, executor: Executor | None, progress: Progress
+    model: ForwardModel, together: Sequence[Injections], done: Rows, executor: Executor | None, progress: Progress
 ) -> Generator[Rows, None, None]:
-    """The rows that are not `done`, as their batches finish. The batches are the same in any run, anywhere."""
-    order = order_by_reach(model.recording, model.network, injections)
+    """The rows that are not `done`, as their batches finish. The batches are the same in any run, anywhere.
+
+    `together` is what `ForwardModel.rows` takes.
+    """
+    order = order_by_reach(model.recording, model.network, together[0])
     size = min(BLOCK_COLUMNS * (1 + len(order) // (_BATCHES * BLOCK_COLUMNS)), _LARGEST_BATCH)
     batches = [order[start : start + size] for start in range(0, len(order), size)]
     # The later ones are dearer. Taking them from both ends in turn makes the share done follow the time.
@@ -53,7 +56,7 @@ def batches_of_rows(
     with ExitStack() as stack:
         executor = executor or stack.enter_context(ThreadPool())
         stack.callback(setattr, model, "stopped", True)
-        finished = stack.enter_context(closing(_finished(executor, model, injections, batches, progress)))
+        finished = stack.enter_context(closing(_finished(executor, model, together, batches, progress)))
         for batch, rows in finished:
             yield dict(zip(batch.tolist(), rows))
 
@@ -61,7 +64,7 @@ def batches_of_rows(
 def _finished(
     executor: Executor,
     model: ForwardModel,
-    injections: Injections,
+    together: Sequence[Injections],
     batches: Sequence[np.ndarray],
     progress: Progress,
 ) -> Generator[tuple[np.ndarray, list[Row | None]], None, None]:
@@ -72,7 +75,7 @@ def _finished(
     try:
         while True:
             for batch in islice(waiting, _IN_FLIGHT - len(running)):
-                running[executor.submit(ForwardModel.rows, shared, injections.take(batch))] = batch
+                running[executor.submit(ForwardModel.rows, shared, *(one.take(batch) for one in together))] = batch
             if not running:
                 return
             progress.check()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from ..day.flows import STEP_HOURS
 from ..network.network import Network
 from ..runtime.progress import Progress
 from . import harm
-from .injection import Contaminant, Injections, source_cells
+from .injection import Contaminant, Injections, joint_cells
 from .recording import Block, Recording
 from .rows import Row
 
@@ -28,7 +28,7 @@ class RowRules(NamedTuple):
     response_hours: float
     own_node: bool
     harm: str
-    drinkers: harm.Drinkers | None  # only if the harm is the people made ill
+    drinkers: harm.Drinkers | None  # only if the harm is one of people
 
 
 @dataclass(eq=False, repr=False)
@@ -44,24 +44,28 @@ class ForwardModel:
     rules: RowRules
     stopped: bool = False
 
-    def rows(self, injections: Injections) -> list[Row | None]:
-        """A row for each injection, or None if no water leaves its node while it lasts."""
+    def rows(self, injections: Injections, *others: Injections) -> list[Row | None]:
+        """A row for each injection, or None if no water leaves its node while it lasts.
+
+        Each of the `others` adds a source to every scenario, which starts no earlier, or has the strength 0.
+        """
+        together = injections, *others
         recording, contaminant, rules = self.recording, self.contaminant, self.rules
-        added, held = source_cells(recording, self.network, injections, contaminant.horizon_hours)
+        added, held = joint_cells(recording, self.network, together, contaminant.horizon_hours)
         floor = _ACCURACY * max(min(contaminant.threshold, contaminant.hazard_limit), TRACE_MG_L)
         blocks = recording.forward(
             added,
             len(injections.node),
-            min(floor, 1e-9) if rules.harm in (harm.MASS_DRAWN, harm.ILL) else floor,
+            min(floor, 1e-9) if rules.harm in (harm.MASS_DRAWN, *harm.OF_PEOPLE) else floor,
             held=held,
             end_steps=recording.step_at(injections.start_hours + contaminant.horizon_hours) + 1,
             progress=Progress(cancelled=lambda: self.stopped),
         )
-        rows = [row for block in blocks for row in self._reduced(block, injections)]
+        rows = [row for block in blocks for row in self._reduced(block, together)]
         released = np.bincount(added.column, minlength=len(rows)) > 0
         return [row if flowing else None for row, flowing in zip(rows, released)]
 
-    def _reduced(self, block: Block, injections: Injections) -> Iterator[Row]:
+    def _reduced(self, block: Block, together: Sequence[Injections]) -> Iterator[Row]:
         recording, contaminant, rules = self.recording, self.contaminant, self.rules
         size = recording.steps, len(self.network.node_ids)
         detected = hazardous = harm.Above(block, max(contaminant.threshold, TRACE_MG_L), *size)
@@ -75,13 +79,16 @@ class ForwardModel:
         # A tracer's volume runs from one arrival to the next, and arrivals are read at the ends of steps.
         lag_hours = 0.0 if contaminant.in_mg else STEP_HOURS
         for column, injection in enumerate(block.columns):
-            source, start = injections.node[injection], injections.start_hours[injection]
+            start = together[0].start_hours[injection]
+            sources = {  # each with the hours until it starts
+                one.node[injection]: one.start_hours[injection] - start for one in together if one.strength[injection]
+            }
             own = slice(bounds[column], bounds[column + 1])
             nodes, hours = all_nodes[own], np.round((clock[step[own] + 1] - start) * 3600, 3) / 3600
-            kept = (nodes != source) & (hours < contaminant.horizon_hours - 1e-9)
+            kept = hours < contaminant.horizon_hours - 1e-9
             nodes, hours = nodes[kept], hours[kept]
-            if rules.own_node:
-                nodes, hours = np.append(np.int32(source), nodes), np.append(0.0, hours)
+            for source, begins in reversed(sources.items()):
+                nodes, hours = _with_source(nodes, hours, source, begins if rules.own_node else None)
             ends = start + np.append(hours + rules.response_hours, np.inf).clip(max=contaminant.horizon_hours)
             drawn_by = _harm_at(ends - lag_hours, clock, volume[column])
             yield Row(nodes, hours, *drawn_by, *(() if other is None else _harm_at(ends, clock, other[column])))
@@ -89,12 +96,25 @@ class ForwardModel:
     def _harm(self, block: Block, hazardous: harm.Above, drawn: np.ndarray) -> np.ndarray | None:
         """Columns × (steps + 1): the harm so far, unless it is the volume."""
         if self.rules.drinkers:
-            return _running_total(self.rules.drinkers.made_ill(block, drawn, self.recording.steps))
+            return _running_total(self.rules.drinkers.harmed(block, drawn, self.recording.steps))
         if self.rules.harm == harm.MASS_DRAWN:
             return _running_total(harm.mass_mg(block, drawn, self.recording.steps))
         if self.rules.harm == harm.LENGTH:
             return _running_total(harm.length_m(self.recording, self.network, hazardous))
         return None
+
+
+def _with_source(
+    nodes: np.ndarray, hours: np.ndarray, source: int, begins: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The arrivals with the source's own node seeing it by the time that it `begins`, or else not at all."""
+    other = nodes != source
+    if begins is None:
+        return nodes[other], hours[other]
+    begins = hours[~other].min(initial=begins)
+    nodes, hours = nodes[other], hours[other]
+    place = hours.searchsorted(begins)
+    return np.concatenate((nodes[:place], [np.int32(source)], nodes[place:])), np.insert(hours, place, begins)
 
 
 def _running_total(added: np.ndarray) -> np.ndarray:

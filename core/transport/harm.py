@@ -4,11 +4,13 @@ Each function gives steps × columns: the harm that is added in each step. Where
 columns are the bits of one integer, so that the work is by cell and not by value.
 
 People fall ill as in the Battle of the Water Sensor Networks (Ostfeld et al. 2008): they drink in step with their
-junction's demand, and the share that falls ill is Φ(slope · log10(dose per kg / median dose)).
+junction's demand, and the share that falls ill is Φ(slope · log10(dose per kg / median dose)). The sigmoid
+response and the count of people above a dose are those of EPA's Water Security Toolkit, on the same doses.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +22,12 @@ from ..network.network import Network
 from ..runtime.text import tr
 from .recording import Block, Recording
 
-VOLUME, MASS_DRAWN, ILL, LENGTH = HARMS = ("volume", "mass", "ill", "length")
+VOLUME, MASS_DRAWN, ILL, LENGTH, DOSED = ALL_HARMS = ("volume", "mass", "ill", "length", "dosed")
+HARMS = ALL_HARMS[:4]  # those that make sense with the constants as they are, so without asking for a dose
+OF_PEOPLE = ILL, DOSED
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little").astype(float)
 _NO_DOSE_MG_L = 1e-9
+_LARGEST = 1e15
 
 
 class DoseResponse(NamedTuple):
@@ -34,14 +39,47 @@ class DoseResponse(NamedTuple):
     drunk_l_day: float = 2.0
     used_l_day: float = 300.0  # by one person, which turns demand into people
 
+    def share_ill(self, dose_mg_kg: np.ndarray) -> np.ndarray:
+        """Of those who have drunk so much."""
+        return ndtr(self.slope * np.log10(dose_mg_kg / self.median_dose_mg_kg))
+
+
+class SigmoidResponse(NamedTuple):
+    """The share that falls ill is a (1 + m e) / (1 + n e), with e = exp(-dose / τ). The rest is as `DoseResponse`."""
+
+    a: float
+    m: float
+    n: float
+    tau_mg_kg: float
+    body_kg: float
+    drunk_l_day: float
+    used_l_day: float
+
+    def share_ill(self, dose_mg_kg: np.ndarray) -> np.ndarray:
+        """Of those who have drunk so much."""
+        fall = np.expm1(-dose_mg_kg / self.tau_mg_kg)  # e - 1, which keeps its digits for a small dose
+        return self.a * (1 + self.m + self.m * fall) / (1 + self.n + self.n * fall)
+
+
+def response_of(numbers: Sequence[float]) -> DoseResponse | SigmoidResponse | None:
+    """Five numbers are a probit and seven a sigmoid. None unless they give a share that rises with the dose."""
+    if len(numbers) == len(DoseResponse._fields) and all(0 < value < _LARGEST for value in numbers):
+        return DoseResponse(*numbers)
+    if len(numbers) == len(SigmoidResponse._fields):
+        a, m, n, *rest = numbers
+        if 0 < a <= 1 and -1 <= m < n < _LARGEST and all(0 < value < _LARGEST for value in rest):
+            return SigmoidResponse(*numbers)
+    return None
+
 
 def harm_label(harm: str) -> tuple[str, str]:
-    """What one of `HARMS` is called, and its unit."""
+    """What one of `ALL_HARMS` is called, and its unit."""
     return {
         VOLUME: (tr("Volume drawn"), "m³"),
         MASS_DRAWN: (tr("Mass drawn"), "mg"),
         ILL: (tr("People made ill"), tr("people")),
         LENGTH: (tr("Pipe contaminated"), "m"),
+        DOSED: (tr("People above a dose"), tr("people")),
     }[harm]
 
 
@@ -104,27 +142,29 @@ def length_m(recording: Recording, network: Network, above: Above) -> np.ndarray
 
 
 class Drinkers(NamedTuple):
-    """By node: the people, and the mean demand in one step."""
+    """By node: the people, and the mean demand in one step. With a `limit_mg_kg`, all above it count, ill or not."""
 
     people: np.ndarray
     mean_m3: np.ndarray
-    response: DoseResponse
+    response: DoseResponse | SigmoidResponse
+    limit_mg_kg: float | None = None
 
-    def made_ill(self, block: Block, drawn: np.ndarray, steps: int) -> np.ndarray:
+    def harmed(self, block: Block, drawn: np.ndarray, steps: int) -> np.ndarray:
         """Each dose adds up over time, so the values that count are taken column by column, and node by node."""
         mean, terms = self.mean_m3[block.node], self.response
         pace = np.divide(drawn, mean, out=np.ones(len(drawn)), where=mean > 0)
         cells = np.flatnonzero((block.node >= 0) & (self.people[block.node] > 0) & (pace > 0))
         cells = cells[np.argsort(block.node[cells], kind="stable")]
         node, step = block.node[cells], block.step[cells]
-        pace = pace[cells] * (terms.drunk_l_day * STEP_HOURS / 24 / terms.body_kg / terms.median_dose_mg_kg)
+        pace = pace[cells] * (terms.drunk_l_day * STEP_HOURS / 24 / terms.body_kg)
         ill = np.zeros((steps, block.values.shape[1]))
         for column, values in enumerate(np.ascontiguousarray(block.values[cells, : len(block.columns)].T)):
             drunk = np.flatnonzero(values > _NO_DOSE_MG_L)
             sip, first = values[drunk] * pace[drunk], np.flatnonzero(np.diff(node[drunk], prepend=-1))
             dose = np.cumsum(sip)
             dose -= np.repeat((dose - sip)[first], np.diff(first, append=len(sip)))
-            share = ndtr(terms.slope * np.log10(np.maximum(dose, sip)))  # a small dose may drown in the running sum
+            dose = np.maximum(dose, sip)  # a small dose may drown in the running sum
+            share = terms.share_ill(dose) if self.limit_mg_kg is None else (dose > self.limit_mg_kg).astype(float)
             added = np.diff(share, prepend=0)
             added[first] = share[first]
             ill[:, column] = np.bincount(step[drunk], np.maximum(added, 0) * self.people[node[drunk]], steps)

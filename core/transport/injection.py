@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -60,6 +61,16 @@ class Contaminant:
             np.full(len(node), kind),
             np.full(len(node), strength, dtype=float),
         )
+
+
+def joint_cells(
+    recording: Recording, network: Network, together: Sequence[Injections], longest_hours: float
+) -> tuple[Cells, np.ndarray]:
+    """`source_cells` for scenarios with several sources, at different nodes. Each of `together` has one a scenario."""
+    cells, held = zip(*(source_cells(recording, network, injections, longest_hours) for injections in together))
+    joined = Cells(*map(np.concatenate, zip(*cells)))
+    order = np.argsort(joined.column, kind="stable")
+    return Cells(*(values[order] for values in joined)), np.concatenate(held)[order]
 
 
 def source_cells(

@@ -43,7 +43,7 @@ def table_by(
 ) -> ScenarioTable:
     """`build_table` with this very transport."""
     cases = choose_cases(network, scenarios)
-    result = transport.follow(network, cases.injections, scenarios, resources, progress)
+    result = transport.follow(network, cases.injections, scenarios, resources, progress, cases.others)
     table = _assembled(network, scenarios, cases, result)
     if network.states.varies and not transport.follows_time:
         hint = tr(
@@ -57,7 +57,7 @@ def table_by(
 
 
 def _assembled(network: Network, scenarios: Scenarios, cases: Cases, result: TransportResult) -> ScenarioTable:
-    source_ids = network.nodes.names(cases.nodes)
+    source_ids = cases.names or network.nodes.names(cases.nodes)
     active, left_out = _kept(source_ids, cases, result.rows, scenarios)
     rows = [row for row, kept in zip(result.rows, active) if row and kept]
     if not rows:
@@ -72,7 +72,8 @@ def _assembled(network: Network, scenarios: Scenarios, cases: Cases, result: Tra
     used, row_state = np.unique(cases.state[active], return_inverse=True)
     row_source, arrays = cases.source[active], pack(rows)
     shares = np.bincount(row_state) if scenarios.injections else cases.state_shares[used]
-    is_source = np.isin(np.arange(len(network.node_ids)), cases.nodes)
+    injected = np.concatenate([cases.nodes, *(one.node for one in (cases.injections, *cases.others))])
+    is_source = np.isin(np.arange(len(network.node_ids)), injected)
     anywhere = scenarios.own_node or is_source[network.node_kinds == NodeKind.JUNCTION].all()
     beyond_horizon = result.downstream.copy()
     beyond_horizon[arrays["entry_node"]] = False

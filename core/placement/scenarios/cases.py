@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...runtime.errors import InputError
 from ...runtime.text import tr
 from ...transport.injection import Injections
 from ...transport.steady import facilities, mean_reach
-from .injections import SOURCE_TYPES
+from .injections import SOURCE_TYPES, Source, source_name, sources_of
 from .kinds import transport_of
 from .settings import Scenarios
 
@@ -23,7 +23,7 @@ _SMALLEST_SAMPLE = 500  # a smaller one says too little to be taken unasked
 class Cases(NamedTuple):
     """The sources, the states, and by scenario (in the order of the states) its state, source and injection."""
 
-    nodes: np.ndarray
+    nodes: np.ndarray  # -1 for several that inject together
     weights: np.ndarray
     state_hours: np.ndarray
     state_shares: np.ndarray
@@ -32,6 +32,8 @@ class Cases(NamedTuple):
     injections: Injections
     sampled_share: float
     warnings: list[str]
+    others: Sequence[Injections] = ()  # the scenarios' second sources, their third, and so on
+    names: Sequence[str] = ()  # of the sources, where they are not just those of their nodes
 
 
 def choose_cases(network: Network, scenarios: Scenarios) -> Cases:
@@ -81,19 +83,42 @@ def find_sources(network: Network, scenarios: Scenarios) -> tuple[np.ndarray, np
 
 
 def _listed(network: Network, scenarios: Scenarios) -> Cases:
-    names, kinds, strength, start, length = zip(*scenarios.injections)
-    kind = np.array([SOURCE_TYPES.index(name) for name in kinds])
-    listed = Injections(network.nodes.find(names), np.array(start), np.array(length), kind, np.array(strength))
+    """Nodes that inject together are one source of the table, which is no node."""
+    listed = [sources_of(one) for one in scenarios.injections]
+    groups = [tuple(sorted(network.nodes.find(source[0] for source in one).tolist())) for one in listed]
+    first = _nth_sources(network, listed, 0, scenarios.horizon_hours)
     warnings: list[str] = []
-    count = _sample_size(network, scenarios, listed.node, listed.start_hours, len(names), warnings)
-    listed = listed.take(
-        np.lexsort((listed.node, listed.start_hours))[_picked(len(names), count, scenarios.seed, warnings)]
-    )
-    nodes, source = np.unique(listed.node, return_inverse=True)
-    hours, state = np.unique(listed.start_hours, return_inverse=True)
+    count = _sample_size(network, scenarios, first.node, first.start_hours, len(listed), warnings)
+    order = np.array(sorted(range(len(listed)), key=lambda number: (first.start_hours[number], groups[number])))
+    order = order[_picked(len(listed), count, scenarios.seed, warnings)]
+    names = dict(sorted((groups[number], source_name(listed[number])) for number in order))
+    place = {group: number for number, group in enumerate(names)}
+    hours, state = np.unique(first.start_hours[order], return_inverse=True)
+    later = range(1, max(map(len, listed)))
     return Cases(
-        nodes, np.ones(len(nodes)), hours, np.bincount(state), state, source, listed, count / len(names), warnings
+        nodes=np.array([group[0] if len(group) == 1 else -1 for group in names]),
+        weights=np.ones(len(names)),
+        state_hours=hours,
+        state_shares=np.bincount(state),
+        state=state,
+        source=np.array([place[groups[number]] for number in order]),
+        injections=first.take(order),
+        sampled_share=count / len(listed),
+        warnings=warnings,
+        others=[_nth_sources(network, listed, nth, scenarios.horizon_hours).take(order) for nth in later],
+        names=tuple(names.values()),
     )
+
+
+def _nth_sources(network: Network, listed: list[list[Source]], nth: int, horizon_hours: float) -> Injections:
+    """Of each scenario. Where it has no such source within the horizon, its first stands in, at the strength 0."""
+    sources = [
+        one[nth] if nth < len(one) and one[nth][3] < one[0][3] + horizon_hours else (*one[0][:2], 0.0, *one[0][3:])
+        for one in listed
+    ]
+    names, kinds, strength, start, length = zip(*sources)
+    kind = np.array([SOURCE_TYPES.index(name) for name in kinds])
+    return Injections(network.nodes.find(names), np.array(start), np.array(length), kind, np.array(strength))
 
 
 def _sample_size(

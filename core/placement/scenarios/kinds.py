@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -85,9 +86,18 @@ class Transport:
         return self, 0.0
 
     def follow(
-        self, network: Network, injections: Injections, scenarios: Scenarios, resources: Resources, progress: Progress
+        self,
+        network: Network,
+        injections: Injections,
+        scenarios: Scenarios,
+        resources: Resources,
+        progress: Progress,
+        others: Sequence[Injections] = (),
     ) -> TransportResult:
-        """The rows of these injections, which stand in the order of their starts."""
+        """The rows of these injections, which stand in the order of their starts.
+
+        Only a simulation takes `others`, the further sources of the same scenarios.
+        """
         rows: list[Row | None] = [None] * len(injections.node)
         downstream = np.zeros(len(network.node_ids), dtype=bool)
         terms = scenarios.horizon_hours, scenarios.response_hours, scenarios.own_node, scenarios.harm == harm.LENGTH
@@ -161,10 +171,16 @@ class Simulation(Transport):
         return Simulation(day), day.demand_error
 
     def follow(
-        self, network: Network, injections: Injections, scenarios: Scenarios, resources: Resources, progress: Progress
+        self,
+        network: Network,
+        injections: Injections,
+        scenarios: Scenarios,
+        resources: Resources,
+        progress: Progress,
+        others: Sequence[Injections] = (),
     ) -> TransportResult:
         count, nowhere = len(injections.node), np.zeros(len(network.node_ids), dtype=bool)
-        listed = hashlib.sha256(np.array(injections, dtype=float).tobytes()).hexdigest()
+        listed = hashlib.sha256(np.array([injections, *others], dtype=float).tobytes()).hexdigest()
         key = json.dumps(["rows", self.day.cache_key(network), scenarios.relevant(), listed], sort_keys=True)
         cache = Cache(resources.cache, progress.say)
         rows, warnings = saved_rows(cache, key)
@@ -175,7 +191,7 @@ class Simulation(Transport):
             setup = 0.05 + 0.35 * 1000 / (1000 + count)  # about the share of the flows and their recording
             model, warnings = self._forward_model(network, injections, scenarios, progress.part(0, setup))
             progress = progress.stage(tr("Following the contaminant"), setup, 1)
-            with closing(batches_of_rows(model, injections, rows, resources.executor, progress)) as batches:
+            with closing(batches_of_rows(model, [injections, *others], rows, resources.executor, progress)) as batches:
                 for batch in batches:
                     save_batch(cache, key, batch, warnings)
                     rows.update(batch)
@@ -199,7 +215,7 @@ class Simulation(Transport):
     ) -> tuple[ForwardModel, list[str]]:
         first, last = injections.start_hours.min(), injections.start_hours.max() + scenarios.horizon_hours
         limits.check_recording((last - first) / STEP_HOURS, len(network.node_ids) + len(network.link_ids))
-        ill = scenarios.harm == harm.ILL
+        ill = scenarios.harm in harm.OF_PEOPLE
         hours = max(last, 24) if ill else last  # people are counted from the demands of whole days
         flows = self.day.flows(network, hours, progress.stage(tr("Simulating the flows"), 0, 0.4))
         recording = record(flows, first, last, scenarios.contaminant.half_life_hours, progress.part(0.4, 1))
@@ -229,16 +245,13 @@ def _clock(hours: float) -> str:
 
 def _drinkers(network: Network, scenarios: Scenarios, days: float) -> harm.Drinkers:
     """Mean demands are over whole days."""
-    seconds, response = (
-        seconds_held(network.states, np.array([0, days * 86400])),
-        harm.DoseResponse(*scenarios.dose_response),
-    )
+    seconds, response = seconds_held(network.states, np.array([0, days * 86400])), scenarios.response
     drawn_m3 = (seconds @ np.maximum(network.states.demand_m3s, 0))[0] * (network.node_kinds == NodeKind.JUNCTION)
     mean_m3 = drawn_m3.astype(float) * STEP_HOURS / (24 * days)
     people = mean_m3 * 24 / STEP_HOURS * 1000 / response.used_l_day
     if scenarios.population is not None:
         people = network.nodes.spread(scenarios.population, 0.0)
-    return harm.Drinkers(people, mean_m3, response)
+    return harm.Drinkers(people, mean_m3, response, response[0] if scenarios.harm == harm.DOSED else None)
 
 
 def _time_estimate(network: Network, injections: Injections, runs: int, horizon_hours: float) -> str:

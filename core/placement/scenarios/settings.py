@@ -10,9 +10,19 @@ from typing import Any
 
 from ...runtime.errors import InputError
 from ...runtime.text import tr
-from ...transport.harm import HARMS, ILL, LENGTH, MASS_DRAWN, VOLUME, DoseResponse
+from ...transport.harm import (
+    ALL_HARMS,
+    DOSED,
+    LENGTH,
+    MASS_DRAWN,
+    OF_PEOPLE,
+    VOLUME,
+    DoseResponse,
+    SigmoidResponse,
+    response_of,
+)
 from ...transport.injection import THRESHOLD, Contaminant
-from .injections import SOURCE_TYPES
+from .injections import SOURCE_TYPES, check_together, sources_of
 
 INSTANT, STATES, QUALITY, STORED = HYDRAULICS = "instant", "states", "quality", "stored"
 SOURCE_SETS = ("facilities", "storage", "all")  # in the order of the parameter SOURCE_SET
@@ -41,7 +51,8 @@ class Scenarios:
     sample, seed: take at most so many scenarios, chosen by that seed.
     own_node: a sensor detects a source on its own node, at once, and sources are sites too.
     response_hours: harm goes on so long after the alarm.
-    harm: "volume" drawn (m³), "mass" drawn (mg), people made "ill", or "length" of pipe contaminated (m).
+    harm: "volume" drawn (m³), "mass" drawn (mg), people made "ill", "length" of pipe contaminated (m), or people
+        "dosed" above the first number of `dose_response`.
 
     Only a simulation takes the rest.
 
@@ -51,7 +62,7 @@ class Scenarios:
     detection_limit, hazard_limit: the mg/L above which sensors alarm, and volume and pipes count (None: any trace).
     half_life_hours: first-order decay (None: none).
     dose_response: the dose that makes half of the people ill (mg/kg), the probit slope, body mass (kg), and the litres
-        that a person drinks and uses in a day.
+        that a person drinks and uses in a day. For WST's sigmoid, its a, m, n and τ take the place of the first two.
     population: people by node id (None: from the demands).
     injections: in place of sources, starts and rate, what `read_injections` gives.
     """
@@ -77,7 +88,7 @@ class Scenarios:
     injections: Sequence[Sequence[Any]] = ()
 
     def __post_init__(self) -> None:
-        for value, known in (self.hydraulics, HYDRAULICS), (self.harm, HARMS):
+        for value, known in (self.hydraulics, HYDRAULICS), (self.harm, ALL_HARMS):
             _check_known(value, known)
         if isinstance(self.sources, str):
             _check_known(self.sources, (*SOURCE_SETS, SPREADING))
@@ -86,7 +97,7 @@ class Scenarios:
             object.__setattr__(self, "sources", {str(name): float(weight) for name, weight in given.items()})
         object.__setattr__(self, "start_hours", tuple(sorted({float(hour) for hour in self.start_hours})))
         object.__setattr__(self, "dose_response", tuple(map(float, self.dose_response)))
-        object.__setattr__(self, "injections", tuple(tuple(injection[:5]) for injection in self.injections))
+        object.__setattr__(self, "injections", tuple(sum(sources_of(one), ()) for one in self.injections))
         self._check_times()
         self._check_contaminant()
         self._check_honoured()
@@ -114,17 +125,19 @@ class Scenarios:
                 allowed = tr("from 0 to {most:g}") if zero else tr("above 0 and at most {most:g}, or empty")
                 terms = parameter_name(name), value, allowed.format(most=_MOST_MG)
                 raise InputError(tr("{0} is {1:g}. It must be {2}.").format(*terms))
-        if len(self.dose_response) != len(DoseResponse()) or not all(0 < v < _MOST_MG for v in self.dose_response):
-            raise InputError(tr("DOSE_RESPONSE needs five numbers above 0, such as 41 0.34 70 2 300."))
+        if isinstance(self.response, SigmoidResponse) and self.harm == DOSED:
+            raise InputError(tr("For people above a dose, DOSE_RESPONSE needs five numbers, of which it is the first."))
         for name, value in (self.population or {}).items():
             if not 0 <= value < math.inf:
                 raise InputError(tr("Node {id} has {value:g} people. Use 0 or more.", id=name, value=value))
-        for name, kind, strength, start, length in self.injections:
+        for name, kind, strength, start, length in (source for one in self.injections for source in sources_of(one)):
             _check_known(kind, SOURCE_TYPES)
             if not (0 < strength <= _MOST_MG and 0 <= start < math.inf and length > 0):
                 raise InputError(
                     tr("The injection at {id} needs a strength and a length above 0, and a start from 0 up.", id=name)
                 )
+        for one in self.injections:
+            check_together(sources_of(one))
 
     def _check_honoured(self) -> None:
         """Settings that the first release lacked are refused where they would have no effect."""
@@ -141,7 +154,7 @@ class Scenarios:
                 )
             )
         in_mg = [name for name in changed if name.endswith("_limit")]
-        if self.harm in (MASS_DRAWN, ILL):
+        if self.harm in (MASS_DRAWN, *OF_PEOPLE):
             in_mg.append("harm")
         if in_mg and not self.in_mg:
             raise InputError(
@@ -150,11 +163,13 @@ class Scenarios:
                     names=", ".join(map(parameter_name, in_mg)),
                 )
             )
-        if self.harm != ILL and (ill := [name for name in changed if name in ("dose_response", "population")]):
+        if self.harm not in OF_PEOPLE and (
+            ill := [name for name in changed if name in ("dose_response", "population")]
+        ):
             raise InputError(
                 tr(
-                    "{names} has an effect only on the people made ill. Choose that harm (HARM=2), or leave it at its "
-                    "default.",
+                    "{names} has an effect only on the people made ill or above a dose. Choose such a harm (HARM=2 or "
+                    "4), or leave it at its default.",
                     names=", ".join(map(parameter_name, ill)),
                 )
             )
@@ -195,6 +210,18 @@ class Scenarios:
             mass_rate=self.mass_rate,
             half_life_hours=self.half_life_hours,
             in_mg=self.in_mg,
+        )
+
+    @property
+    def response(self) -> DoseResponse | SigmoidResponse:
+        """What the numbers of `dose_response` stand for."""
+        if response := response_of(self.dose_response):
+            return response
+        raise InputError(
+            tr(
+                "DOSE_RESPONSE needs five numbers above 0, such as 41 0.34 70 2 300. For a sigmoid, a m n τ take the "
+                "place of the first two, with 0 < a ≤ 1 and -1 ≤ m < n."
+            )
         )
 
     @property

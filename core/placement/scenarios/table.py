@@ -61,7 +61,7 @@ class ScenarioTable:
 
     @property
     def harm(self) -> str:
-        """Which of `HARMS` the table holds besides the volume."""
+        """Which of `ALL_HARMS` the table holds besides the volume."""
         return self.scenarios.harm if self.scenarios else VOLUME
 
     @property

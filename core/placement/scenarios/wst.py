@@ -3,7 +3,7 @@
     .impact        the number of nodes; the number of response delays, then each in minutes; then rows of
                    `scenario node-index minute impact...`, where node -1 gives the impact if nothing detects
     .nodemap       `index id`
-    .scenariomap   `index id type start stop strength`, in seconds; line n is scenario n
+    .scenariomap   `index id type start stop strength`, in seconds; a line for each source of each scenario
 
 Scenarios and indices count from 1, and times from the start of the run, not of the injection.
 """
@@ -27,7 +27,7 @@ from ...runtime.progress import SILENT, Progress
 from ...runtime.text import some, tr
 from ...transport.rows import Row
 from .imported import ImportedScenario, harm_of, imported_table, read_scenarios, site_entries
-from .injections import SOURCE_TYPES, line_error, worded_lines
+from .injections import SOURCE_TYPES, line_error, source_name, sources_of, worded_lines
 from .table import ScenarioTable
 
 _MISSED, _CHUNK = -1, 100_000
@@ -241,15 +241,16 @@ def write_impacts(
 
     def scenario_lines() -> Iterator[str]:
         mass_rate, hours = settings.get("mass_rate"), settings.get("injection_hours") or table.horizon_hours
-        usual = "MASS" if mass_rate else "SETPOINT", mass_rate or 1, hours
+        usual = "MASS" if mass_rate else "SETPOINT", mass_rate or 1
         listed = defaultdict(list)  # the rows of one source and start stand in the order of their injections
-        for name, kind, strength, start, length in reversed(settings.get("injections") or ()):
-            listed[name, start].append((kind, strength, length))
-        for source, start in zip(table.row_source.tolist(), start_hours.tolist()):
-            name = table.source_ids[source]
-            kind, strength, length = (listed[name, start] or [usual]).pop()
-            times = f"{3600 * start:.0f} {3600 * (start + length):.0f}"
-            yield f"{table.source_nodes[source] + 1} {name} {SOURCE_TYPES.index(kind)} {times} {strength:.12g}"
+        for sources in map(sources_of, reversed(settings.get("injections") or ())):
+            listed[source_name(sources), sources[0][3]].append(sources)
+        for source, first in zip(table.row_source.tolist(), start_hours.tolist()):
+            own = table.source_ids[source]
+            for name, kind, strength, start, length in (listed[own, first] or [[(own, *usual, first, hours)]]).pop():
+                times = f"{3600 * start:.0f} {3600 * (start + length):.0f}"
+                index = table.nodes.position.get(name, -1) + 1
+                yield f"{index} {name} {SOURCE_TYPES.index(kind)} {times} {strength:.12g}"
 
     if impacts:
         _write(impacts, impact_lines())

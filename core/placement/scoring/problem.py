@@ -75,6 +75,9 @@ class Problem:
             raise InputError(tr("IMPACT_FIELD and HARM both say what the harm is. Leave one at its default."))
         if self.node_impact is not None and (self.table.lacks or self._from_impact_file):
             raise InputError(tr("An imported table holds its own impacts. Leave the impact field empty."))
+        scenarios = self.table.scenarios if self.node_impact is not None else None
+        if scenarios and scenarios.injections and not scenarios.own_node and (self.table.source_nodes < 0).any():
+            raise InputError(tr("With several sources at once, an impact field needs OWN_NODE. Switch that on."))
         if not self.shares.any():
             raise InputError(tr("The imported table does not hold the only objective with a weight. Weigh another."))
         for ids in (self.candidates or (), self.excluded, self.existing, self.site_probabilities, self.costs):

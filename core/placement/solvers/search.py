@@ -58,7 +58,7 @@ class Search:
             count = min(count, affordable)
         self.size = len(self.existing) + count
         self.floor = -allowance.move_penalty * self.moves - 0.01
-        self.limit = allowance.limit and LimitScorer(allowance.limit, problem, self.nodes, 2 - self.floor)
+        self.limit = LimitScorer(allowance.limit, problem, self.nodes, 2 - self.floor) if allowance.limit else None
 
     def narrowed(self, keep: np.ndarray, sites: Collection[int]) -> tuple[Search, Sites]:
         """The search over the sites in the mask `keep` and in `sites`, and what `sites` are called there."""
