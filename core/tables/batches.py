@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Callable, NamedTuple, Union
 
@@ -15,24 +15,45 @@ from ..runtime.files import FALLBACK_ENCODING, PathLike
 from ..runtime.progress import SILENT, Progress
 from ..runtime.text import tr
 from . import cells
+from .blocks import Start, is_header, split_line, starts_in_rows, starts_in_text
 from .delimited import HEADER_ROWS, Columns, CsvFile, Rows, as_columns
-from .sheet import Sheet, read_csv
-from .time_fields import time_fields
+from .sheet import Sheet, header_with, read_csv
 from .workbook import SUFFIXES, read_workbook
 
 MAX_ROWS = 6_000_000  # of one table: over eleven years of minutes
 _BATCH_ROWS = 20_000
+_SAMPLE_RUNS, _RUN_ROWS = 20, 30
+
+
+class Block(NamedTuple):
+    """A header and its rows. `batches` yields, once, the columns of each run of rows."""
+
+    fields: list[str]
+    size: int  # in rows or in letters, to compare it with the table's other blocks
+    batches: Iterator[Columns]
+    sample: Callable[[], Columns]  # its first rows, and runs of rows from all over it
+    above: Sequence[Sequence[str]] = ()  # comments and settings
+    below: Sequence[Sequence[str]] = ()  # further rows of the header, such as one of units
 
 
 class Table(NamedTuple):
-    """A table that may be too long to hold as rows. `batches` yields, once, the columns of each run of rows."""
+    """A table that may be too long to hold as rows. It has one block, unless its header comes again or changes."""
 
     name: str  # for messages
     title: str  # the station's name, unless the table gives one
-    fields: list[str]
     row_count: int  # of a text file, its lines
-    batches: Iterator[Columns]
+    blocks: list[Block]
     warnings: Callable[[], list[str]] = list  # about the bad rows in the batches read so far
+
+    @property
+    def fields(self) -> list[str]:
+        """Of its first block."""
+        return self.blocks[0].fields
+
+    @property
+    def batches(self) -> Iterator[Columns]:
+        """Of its first block."""
+        return self.blocks[0].batches
 
 
 class Growing(NamedTuple):
@@ -47,37 +68,39 @@ Source = Union[PathLike, Growing, Sheet, Mapping[str, Iterable[object]]]
 def read_tables(
     source: Source, headings: Sequence[str] = (), encoding: str = FALLBACK_ENCODING, progress: Progress = SILENT
 ) -> list[Table]:
-    """One table, or one for each sheet of a workbook. The header is the first row that names a time or has one of the
-    `headings`."""
-    if isinstance(source, Sheet):
-        return [_of_rows(source.name, _stem(source.name), [source.fields, *source.rows], headings)]
-    if not isinstance(source, (str, os.PathLike, Growing)):
-        names = list(source.keys())  # a pandas DataFrame will do
-        return [_of_rows(tr("The table"), tr("Station"), [names, *zip(*(source[name] for name in names))], headings)]
-    path = Path(source.path if isinstance(source, Growing) else source)
-    if path.suffix.lower() in SUFFIXES:
-        sheets = read_workbook(path, progress=progress)
-        found = [_of_rows(f"{path.name}, {name}", name, list(rows.values()), headings) for name, rows in sheets.items()]
-        found = [table for table in found if _is_header(table.fields, headings)] or found[:1]
-        return [table._replace(title=_stem(path.name)) for table in found] if len(found) == 1 else found
-    file = CsvFile(path, partial(_find_header, headings), encoding, growing=isinstance(source, Growing))
+    """A log as one table, or one for each sheet of a workbook. `headings` are known to be in its header."""
+    if not _is_text_file(source):
+        found = [_of_rows(*named, headings) for named in _held_rows(source, progress)]
+        timed = [table for table in found if is_header(table.fields, headings) or table.blocks[0].above]
+        found = timed or found[:1]
+        if len(found) == 1 and isinstance(source, (str, os.PathLike, Growing)):
+            return [found[0]._replace(title=_stem(_path(source).name))]
+        return found
+    path = _path(source)
+    file = CsvFile(path, partial(_undated_header, headings), encoding, growing=isinstance(source, Growing))
     check_rows(path.name, file.line_count)
-    fields = [cells.text(name) for name in file.fields]
-    return [Table(path.name, _stem(path.name), fields, file.line_count, file.batches(), file.warnings)]
+    starts = starts_in_text(file.text, headings)
+    parts = file.parts(starts) if starts else [file]
+    blocks = [
+        Block([*map(cells.text, part.fields)], len(part.text), part.batches(), partial(_sample_of_text, part), *around)
+        for part, around in zip(parts, [(start.above, start.below) for start in starts] or [([], [])])
+    ]
+    return [Table(path.name, _stem(path.name), file.line_count, blocks, parts[0].warnings)]
 
 
 def read_sheet(source: Source, headings: Sequence[str], encoding: str, warn: Callable[[str], object]) -> Sheet:
     """A small table whole, such as that of the stations. `warn` is told of bad rows, which are left out."""
     if isinstance(source, Sheet):
         return source
-    if isinstance(source, (str, os.PathLike)) and Path(source).suffix.lower() not in SUFFIXES:
-        return read_csv(source, headings, encoding, warn, every_row=False)
-    found = read_tables(source, headings, encoding)
-    if not found:
+    if _is_text_file(source):
+        return read_csv(_path(source), headings, encoding, warn, every_row=False)
+    sheets = [(name, rows, header_with(headings, rows[:HEADER_ROWS])) for name, _, rows in _held_rows(source, SILENT)]
+    if not sheets:
         return Sheet(str(source), [], [])
-    return Sheet(
-        found[0].name, found[0].fields, [row for batch in found[0].batches for row in zip(*batch)], decimal_marks="."
-    )
+    name, rows, first = next((sheet for sheet in sheets if sheet[2] is not None), sheets[0])
+    fields, *rest = rows[first or 0 :]
+    filled = [row for batch in _batches(rest, len(fields)) for row in zip(*batch)]
+    return Sheet(name, [*map(cells.text, fields)], [*filled], decimal_marks=".")
 
 
 def check_rows(name: str, rows: int) -> None:
@@ -93,39 +116,71 @@ def check_rows(name: str, rows: int) -> None:
         )
 
 
-def is_dated(cell: object) -> bool:
-    """Whether it looks like a date with a time of day."""
-    return bool(re.search(r"\d[-./]\d\d?[-./]\d.*\d:\d\d", cells.text(cell)))
+def _path(source: Source) -> Path:
+    return Path(source.path if isinstance(source, Growing) else source)  # type: ignore[arg-type]
+
+
+def _is_text_file(source: Source) -> bool:
+    return isinstance(source, (str, os.PathLike, Growing)) and _path(source).suffix.lower() not in SUFFIXES
+
+
+def _held_rows(source: Source, progress: Progress) -> list[tuple[str, str, Rows]]:
+    """The name, the title and the rows of each sheet of a source that is no text file."""
+    if isinstance(source, Sheet):
+        return [(source.name, _stem(source.name), [source.fields, *source.rows])]
+    if not isinstance(source, (str, os.PathLike, Growing)):
+        names = list(source.keys())  # a pandas DataFrame will do
+        return [(tr("The table"), tr("Station"), [names, *zip(*(source[name] for name in names))])]
+    sheets = read_workbook(_path(source), progress=progress)
+    return [(f"{_path(source).name}, {name}", name, list(rows.values())) for name, rows in sheets.items()]
 
 
 def _stem(name: str) -> str:
-    return re.sub(r"(?i)(\.(csv|tsv|txt|dat|log|xlsx|xlsm|ods))?(\.gz)?$", "", name)
+    return re.sub(r"(?i)(\.(csv|tsv|txt|dat|log|par|xlsx|xlsm|ods))?(\.gz)?$", "", name)
 
 
-def _is_header(row: Sequence[object], headings: Sequence[str]) -> bool:
-    """Whether it has one of the `headings`, or names a time and holds no date, as `Export date;2026-03-14` does."""
-    names = [name for name in map(cells.text, row) if name]
-    dated = any(re.search(r"\d[-./]\d\d?[-./]\d|\d:\d\d(?!\))", name) for name in names)
-    wanted = {name.casefold() for name in headings} & {name.casefold() for name in names}
-    return bool(wanted) or (len(names) > 1 and not dated and bool(time_fields(names).time))
-
-
-def _find_header(headings: Sequence[str], rows: Rows) -> int | None:
-    """A log's header: of the rows that name a time, or else of those above the first date, the first of the widest."""
-    fitting = [number for number, row in enumerate(rows[:HEADER_ROWS]) if _is_header(row, headings)]
-    fitting = fitting or [*range(next((n for n, row in enumerate(rows[:HEADER_ROWS]) if any(map(is_dated, row))), 0))]
+def _undated_header(headings: Sequence[str], rows: Rows) -> int | None:
+    """Of a log in which no dates follow a header: the first of the widest rows that name a time."""
+    fitting = [number for number, row in enumerate(rows[:HEADER_ROWS]) if is_header(row, headings)]
     return max(fitting, key=lambda number: sum(bool(cells.text(cell)) for cell in rows[number]), default=None)
 
 
 def _of_rows(name: str, title: str, rows: Rows, headings: Sequence[str]) -> Table:
-    first = _find_header(headings, rows) or 0
-    fields = [cells.text(cell) for cell in rows[first]]
-    check_rows(name, len(rows) - first - 1)
-    return Table(name, title, fields, len(rows) - first - 1, _batches(islice(rows, first + 1, None), len(fields)))
+    check_rows(name, len(rows) - 1)
+    first = _undated_header(headings, rows) or 0
+    starts = starts_in_rows(rows, headings) or [Start(0, first, first + 1, [], [])]
+    blocks = []
+    for start, end in zip(starts, [*(start.first for start in starts[1:]), len(rows)]):
+        fields, own = [*map(cells.text, rows[start.header])], rows[start.rows : end]
+        sample = partial(_sample_of_rows, own, len(fields))
+        blocks.append(Block(fields, len(own), _batches(own, len(fields)), sample, start.above, start.below))
+    return Table(name, title, len(rows), blocks)
 
 
-def _batches(rows: Iterator[Sequence[object]], width: int) -> Iterator[Columns]:
+def _batches(rows: Iterable[Sequence[object]], width: int) -> Iterator[Columns]:
     filled = filter(None, rows)
     while batch := list(islice(filled, _BATCH_ROWS)):
         columns = as_columns(batch, width)
         yield [[*map(cells.text, one)] if {list, dict} & {*map(type, one)} else one for one in columns]
+
+
+def _sample_of_rows(rows: Rows, width: int) -> Columns:
+    stride = max(len(rows) // _SAMPLE_RUNS, _RUN_ROWS)
+    chosen = chain.from_iterable(rows[start : start + _RUN_ROWS] for start in range(0, len(rows), stride))
+    return next(_batches(chosen, width), [()] * width)
+
+
+def _sample_of_text(file: CsvFile) -> Columns:
+    """Without the rows that have a stray quote."""
+    text, at, rows = file.text, file.first_row, []
+    stride = (len(text) - at) // _SAMPLE_RUNS
+    while at < len(text):
+        later = text.find("\n", at + stride) + 1 or len(text)
+        for _ in range(_RUN_ROWS):
+            end = text.find("\n", at) + 1 or len(text)
+            row = [] if text.count('"', at, end) % 2 else split_line(text[at:end], file.separator)
+            if any(row):
+                rows.append(row)
+            at = end
+        at = max(at, later)
+    return as_columns(rows, len(file.fields))

@@ -10,6 +10,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Callable, NamedTuple
@@ -17,6 +18,7 @@ from typing import Callable, NamedTuple
 from ..runtime.errors import InputError
 from ..runtime.files import PathLike, read_text
 from ..runtime.text import some, tr
+from .blocks import Start
 
 HEADER_ROWS = 30  # among which the header is looked for
 _BATCH_LETTERS = 1_000_000
@@ -48,14 +50,14 @@ class CsvFile:
         self, path: PathLike, find_header: Callable[[Rows], int | None], encoding: str, growing: bool = False
     ) -> None:
         self.name, text = Path(path).name, _text_of(path, encoding)
-        self._text = text[: text.rfind("\n") + 1] if growing else text
-        self.line_count = self._text.count("\n")
+        self.text = text[: text.rfind("\n") + 1] if growing else text
+        self.line_count = self.text.count("\n")
         self.bad_rows: list[BadRow] = []
         self.odd_quotes: list[int] = []  # the lines with a quote that has no partner, even a harmless one: 6" main
         self._good_rows = 0
         self._last_good: list[str] = []
 
-        head = self._text[:100_000].split("\n")[:HEADER_ROWS]
+        head = self.text[:100_000].split("\n")[:HEADER_ROWS]
         found = find_header([re.split(r'"? *[,;\t|] *"?', line.strip('" ')) for line in head])
         filled = (n for n, line in enumerate(head) if line.strip(" \t,;") and not line.lower().startswith("sep="))
         self.lines_above = next(filled, 0) if found is None else found
@@ -64,31 +66,50 @@ class CsvFile:
         self._offset = sum(len(line) + 1 for line in head[: self.lines_above])  # of the first line not yet read
         self._number = self.lines_above + 1  # of that line
         self.fields = self._read_header()
+        self.first_row = self._offset
+
+    def parts(self, starts: Sequence[Start]) -> list[CsvFile]:
+        """A reader for each block of the text, in place of this one. They share one list of bad rows."""
+        parts: list[CsvFile] = []
+        bad_rows: list[BadRow] = []
+        number, counted = 1, 0
+        for start, end in zip(starts, [*(start.first for start in starts[1:]), len(self.text)]):
+            number, counted = number + self.text.count("\n", counted, start.header), start.header
+            part = copy(self)
+            part.text, part.separator, part.bad_rows = self.text[start.header : end], start.separator, bad_rows
+            part._offset, part._number, part._good_rows = 0, number, len(starts) - 1  # one block may lose all its rows
+            part.fields = part._read_header()
+            while part._offset < start.rows - start.header:
+                part._advance(part._next_lines(0))
+            part.first_row = part._offset
+            parts.append(part)
+        return parts
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row with the number of its first line. One with a stray quote is read without it, if it can be."""
-        while self._offset < len(self._text):
+        while self._offset < len(self.text):
             yield from self._split(self._next_lines(_BATCH_LETTERS), mend=True)
 
     def batches(self) -> Iterator[Columns]:
         """The columns of each run of rows, for a long log. There a stray quote may mark a row that was cut short."""
         width = len(self.fields)
-        while width and self._offset < len(self._text):
-            lines = self._next_lines(_BATCH_LETTERS)
-            joined = self.separator.join(lines)
-            if '"' not in joined and {line.count(self.separator) for line in lines} == {width - 1}:
-                flat = joined.split(self.separator)  # several times quicker than a list for each row
-                self._advance(lines)
-                self._good_rows, self._last_good = self._good_rows + len(lines), flat[-width:]
-                yield [flat[place::width] for place in range(width)]
-            elif rows := [row for _, row in self._split(lines, mend=False)]:
+        while width and self._offset < len(self.text):
+            end = self.text.find("\n", self._offset + _BATCH_LETTERS) + 1 or len(self.text)
+            run, mark = self.text[self._offset : end].removesuffix("\n"), self.separator
+            # Several times quicker than a list for each row. A line's end is a cell, by which to check the widths.
+            flat, count = [] if '"' in run else run.replace("\n", f"{mark}\n{mark}").split(mark), run.count("\n") + 1
+            if len(flat) + 1 == count * (width + 1) and flat[width :: width + 1].count("\n") == count - 1:
+                self._offset, self._number = end, self._number + count
+                self._good_rows, self._last_good = self._good_rows + count, flat[-width:]
+                yield [flat[place :: width + 1] for place in range(width)]
+            elif rows := [row for _, row in self._split(run.split("\n"), mend=False)]:
                 yield as_columns(rows, width)
             self.check()
 
     def check(self) -> None:
         """Refuses a file that has lost all its rows, or so many that the others cannot be trusted."""
         lost = [row for row in self.bad_rows if row.lost]
-        nothing_left = not self._good_rows and self._offset >= len(self._text)
+        nothing_left = not self._good_rows and self._offset >= len(self.text)
         if lost and (nothing_left or len(lost) > max(_MOST_BAD_ROWS, _MOST_BAD_SHARE * self.line_count)):
             raise InputError(self.about(lost[0]))
 
@@ -109,8 +130,8 @@ class CsvFile:
         return warnings
 
     def _next_lines(self, letters: int) -> list[str]:
-        end = self._text.find("\n", self._offset + letters) + 1 or len(self._text)
-        return self._text[self._offset : end].removesuffix("\n").split("\n")
+        end = self.text.find("\n", self._offset + letters) + 1 or len(self.text)
+        return self.text[self._offset : end].removesuffix("\n").split("\n")
 
     def _advance(self, lines: list[str]) -> None:
         self._offset += sum(map(len, lines)) + len(lines)
@@ -198,7 +219,7 @@ class CsvFile:
         """
         separator = re.escape(self.separator)
         cell = rf'(?: *"[^"]*(?:""[^"]*)*" *|(?! *")[^{separator}\n]*)'
-        record = re.compile(rf"{cell}(?:{separator}{cell})*(?![^\n])").match(self._text, offset)
+        record = re.compile(rf"{cell}(?:{separator}{cell})*(?![^\n])").match(self.text, offset)
         row = self._cells(record[0]) if record and "\n" in record[0] else None
         if record is None or row is None:
             return None

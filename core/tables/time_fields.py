@@ -46,7 +46,7 @@ def time_fields(fields: Sequence[str], chosen: str = "") -> TimeFields:
     times += [name for name in fields if len(words[name]) > 1 and words[name][-1] in _WHEN and name not in times]
     times += [name for name in fields if words[name] in (["utc"], ["gmt"])]
     dates = [name for name in having(_DATE) if name not in times]
-    own = sorted((name for name in (*times, *dates) if name not in having(_OTHER)), key=lambda name: len(words[name]))
+    own = sorted((name for name in (*times, *dates) if not is_other_time(name)), key=lambda name: len(words[name]))
     time = chosen or next((name for name in own if name in times), "")
     beside = sorted(
         (n for n in own if n in dates and n != time), key=lambda n: not {*words[n]} & {*words.get(time, ())}
@@ -57,6 +57,11 @@ def time_fields(fields: Sequence[str], chosen: str = "") -> TimeFields:
     time, date = (time, date if date != time else "") if time else (date, "")
     others = tuple(name for name in (*times, *dates) if name not in (time, date))
     return TimeFields(time, date, next(iter(zones), ""), others)
+
+
+def is_other_time(heading: str) -> bool:
+    """Whether it names another moment than the row's own, such as its end or when it was received."""
+    return any(map(_OTHER.fullmatch, heading_words(heading)))
 
 
 def joined(dates: Sequence[object], times: Sequence[object]) -> list[str]:

@@ -34,6 +34,7 @@ _MONTHS = (
     "jan ene", "feb fév fev", "mar mär mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu", "jul juil lug",
     "aug aoû aou ago", "sep set", "oct okt ott out", "nov", "dec dez déc dic",
 )  # fmt: skip
+_ORDERS = r"\b(dd?|tt|jj)[-./]mm?[-./][yja]{2}", r"\bmm?[-./]dd?[-./]yy"  # in a heading: day first, month first
 _FILLERS = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)\w*|st|nd|rd|th|of|at|on|de|um|t")
 _HALF = r" *(?:(?P<half>[ap])\.? ?m\b\.?)"
 _ZONE = r"(?P<zone> *(?:z\b|\(?(?:utc|gmt)? ?[-+\u2212]\d[\d:]*(?: *[()\[].*)?$|[(\[]?[a-z/_]{3,}[)\]]?(?= \d{4}$|$)))?"
@@ -112,7 +113,7 @@ def read_times(
         if zone := zone_in(name):
             part["zone"][(under == place) & np.isnan(part["zone"])] = len(zones)
             zones.append(zone)
-    notes = _read_hhmm(part, values, log) + _settle_order(part, values, log)
+    notes = _read_hhmm(part, values, log) + _settle_order(part, values, log, " ".join(headings))
     wall_s = _midnight_s(part["year"], part["month"], part["day"]) + np.nan_to_num(part["seconds"])
     dated = ~np.isnan(part["year"])
     unreadable |= dated & (np.isnan(wall_s) | (part["seconds"] > 86400)) | np.isinf(part["seconds"])
@@ -174,7 +175,7 @@ def _read_layout(texts: np.ndarray, zones: list[tzinfo]) -> dict[str, np.ndarray
 
     number = _NUMBER.fullmatch(sample)
     if number and number["unit"].lower() in ("", *_UNIT_HOURS) and not re.fullmatch(r"\d{8}|\d{12}|\d{14}", sample):
-        amounts = np.clip([float(text.replace(",", ".")) for text in cut(0, number.end(1)).tolist()], -1e18, 1e18)
+        amounts = np.clip([float(text.replace(",", ".")) for text in cut(0, number.end(1)).tolist()], -1e19, 1e19)
         unit = number["unit"].lower()
         return {"number": amounts, "unit": _UNIT_HOURS.get(unit, np.nan), **_as_clock(amounts, number["number"], unit)}
     for pattern in _CLOCKS:
@@ -243,13 +244,16 @@ def _midnight_s(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndar
     return np.where(real & (day <= np.diff(first)[months]), (first[months] + day - 1) * 86400, np.nan)
 
 
-def _settle_order(part: dict[str, np.ndarray], values: Sequence[object], log: bool) -> tuple[str, ...]:
-    """Fills in day and month. A date that reads only one way, such as 13/04, settles the order for the others."""
+def _settle_order(part: dict[str, np.ndarray], values: Sequence[object], log: bool, heading: str) -> tuple[str, ...]:
+    """Fills in day and month. A date that reads only one way, such as 13/04, settles the order for the others; and
+    else a heading such as `Date (MM/DD/YYYY)`."""
     rows = np.flatnonzero(~np.isnan(part["first"]))
     year, first, following = (part[name][rows] for name in ("year", "first", "next"))
     open_ = np.flatnonzero((first <= 12) & (following <= 12) & (first != following) & (first * following > 0))
     day_first, month_first = bool((first > 12).any()), bool((following > 12).any())
     notes: tuple[str, ...] = ()
+    if not day_first and not month_first:
+        day_first, month_first = (bool(re.search(order, heading, re.IGNORECASE)) for order in _ORDERS)
     if len(open_) and day_first == month_first:
         by_day, by_month = _midnight_s(year, following, first), _midnight_s(year, first, following)
         value = cells.text(values[rows[open_[0]]])
@@ -323,7 +327,10 @@ def _read_numbers(part: dict[str, np.ndarray], wall_s: np.ndarray, zones: list[t
     number, unit = part["number"], part["unit"]
     serial = (number > _SPREADSHEET_DAYS[0]) & (number < _SPREADSHEET_DAYS[1]) & ~(unit < 1)
     wall_s[serial] = ((number[serial] - SPREADSHEET_EPOCH_DAYS) * 86400).round()
-    seconds = np.where(number > _UNIX_SECONDS[1], number / 1000, number)
+    seconds = number.copy()
+    for _ in ("milliseconds", "microseconds", "nanoseconds"):
+        seconds[seconds > _UNIX_SECONDS[1]] /= 1000
+    seconds = seconds.round(3)
     unix = (seconds > _UNIX_SECONDS[0]) & (seconds < _UNIX_SECONDS[1])
     wall_s[unix], part["zone"][unix] = seconds[unix], _places(zones, [zone_named("UTC")])[0]
     hours = np.where(np.isnan(number), part["seconds"] / 3600, number * np.nan_to_num(unit, nan=1))

@@ -17,12 +17,14 @@ from ..runtime.text import id_order, some, tr
 from ..tables.batches import Source, read_tables
 from ..tables.zones import EPOCH
 from .daylight_saving import even_seconds, without_skipped_hours
-from .series import Series, read_series
-from .signals import CONTROLS, PROBES, QUALITY, Signal, guess_heading, no_signals
+from .on_change import held, is_on_change
+from .preamble import without_period
+from .same_probe import repeated_probes
+from .series import Layouts, Series, block_layouts, read_series
+from .signals import CONTROLS, PROBES, QUALITY, HeadingGuess, Signal, guess_heading, no_signals
 
 MAX_READINGS = 60_000_000  # rows × signals, over all stations
 _PLANT = re.compile(r"(?i)(^|_)(plnt|plant)(_|$)")
-_PERIOD = re.compile(r"[-_. ]*(?<!\d)(19|20)\d\d([-_. ]?\d\d){0,2}(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,18 @@ class _StationSeries(NamedTuple):
 
 
 def read_logs(
-    sources: Sequence[Source], user_signals: Sequence[Signal], encoding: str, progress: Progress, warnings: list[str]
+    sources: Sequence[Source],
+    user_signals: Sequence[Signal],
+    encoding: str,
+    progress: Progress,
+    warnings: list[str],
+    layouts: Layouts | None = None,
 ) -> tuple[list[StationLog], list[Heading]]:
-    """A log for each station, and what became of each heading. `user_signals` overrules what the headings suggest."""
+    """A log for each station, and what became of each heading. `user_signals` overrules what the columns suggest.
+
+    `layouts` gains those that are worked out. Give it again with further rows of the same tables, and they are read in
+    the same way however few they are.
+    """
     by_station: dict[str, list[_StationSeries]] = defaultdict(list)
     headings: list[Heading] = []
     titles: set[str] = set()
@@ -77,7 +88,8 @@ def read_logs(
             source, [signal.heading for signal in user_signals if signal.kind == "time"], encoding, share
         )
         for table in within:
-            found, names = read_series(table, user_signals, wanted, share, warnings.append)
+            own = block_layouts(table, user_signals, {} if layouts is None else layouts)
+            found, names = read_series(table, own, wanted, share, warnings.append)
             parts, left_out = _assign_signals(found, names, user_signals, table.title, len(sources) == len(within) == 1)
             titles.add(table.title)
             for part in parts:
@@ -85,15 +97,26 @@ def read_logs(
             headings += [Heading(table.name, part.signal, "") for part in parts]
             headings += [Heading(table.name, Signal(name, "ignore"), why) for name, why in left_out.items()]
     logs: list[StationLog] = []
-    for station, parts in _join_periods(by_station, titles).items():
+    repeats: dict[tuple[str, str], str] = {}
+    for station, parts in _join_periods(_join_signals(by_station, titles), titles).items():
         progress.check()
         if any(part.signal.kind in QUALITY for part in parts):
-            logs.append(_merge(station, parts, MAX_READINGS - sum(log.values.size for log in logs), warnings))
+            log = _merge(station, parts, MAX_READINGS - sum(log.values.size for log in logs), warnings)
+            same = repeated_probes(log.signals, log.values, named)
+            repeats.update({(p.signal.station, p.signal.heading): same.get(p.signal.heading, "") for p in parts})
+            kept = [column for column, signal in enumerate(log.signals) if signal.heading not in same]
+            logs.append(
+                replace(log, signals=tuple(log.signals[c] for c in kept), values=log.values[:, kept]) if same else log
+            )
         else:
             warnings.append(tr("{station} has no signal that can raise an alarm, and was left out.", station=station))
     if sources and not logs:
         where = some(dict.fromkeys(f"'{heading.source}'" for heading in headings)) or tr("The log")
         raise no_signals(where, some(dict.fromkeys(heading.signal.heading for heading in headings), 12) or tr("none"))
+    for number, (name, signal, _) in enumerate(headings):
+        if other := repeats.get((signal.station, signal.heading)):
+            why = tr("the same probe as '{heading}'", heading=other)
+            headings[number] = Heading(name, replace(signal, kind="ignore"), why)
     return sorted(logs, key=lambda log: id_order(log.station)), headings
 
 
@@ -108,12 +131,7 @@ def _assign_signals(
     left_out = {heading: guesses[heading].why or tr("it has no readings") for heading in headings}
     probes = [one for one in guesses.values() if one.kind in PROBES]
     own = [one for one in probes if not _PLANT.search(one.place)] or probes
-    # Headings name stations, as in A_CL2 and B_CL2, if a kind comes twice and the rest is more than a probe's number.
-    sizes = Counter(one.place for one in own)
-    twice = len({one.kind for one in own}) < len(own)
-    several = twice and len(sizes) > 1
-    several &= sum(size > 1 for size in sizes.values()) > 1 or all(place and not place.isdigit() for place in sizes)
-    several &= not any(series.station for series in found)
+    several = _name_stations(own) and not any(series.station for series in found)
     parts = []
     for series in found:
         guessed = guesses[series.heading]
@@ -139,13 +157,38 @@ def _assign_signals(
     return parts, {heading: why for heading, why in left_out.items() if heading not in used}
 
 
+def _name_stations(probes: list[HeadingGuess]) -> bool:
+    """Whether headings name stations, as A_CL2 and B_CL2 do, and not just the probes' numbers."""
+    pairs = {(one.place, one.kind) for one in probes}
+    kinds_at, places_of = Counter(place for place, _ in pairs), Counter(kind for _, kind in pairs if kind != "other")
+    most = max(places_of.values(), default=0)
+    all_named = all(place and not place.isdigit() for place in kinds_at)
+    return most > 1 and (sum(size > 1 for size in kinds_at.values()) > 1 or (all_named and len(kinds_at) < 2 * most))
+
+
+def _join_signals(by_station: dict[str, list[_StationSeries]], titles: set[str]) -> dict[str, list[_StationSeries]]:
+    """Files that each hold one kind of signal are one station's, if the rest of their names or of their tags agrees."""
+    families = defaultdict(list)
+    for station, parts in by_station.items():
+        in_title, kinds = guess_heading(without_period(station)), {part.signal.kind for part in parts}
+        if station in titles and len(kinds) == 1:
+            place = in_title.place if in_title.probe else ""
+            place = guess_heading(parts[0].signal.heading).place or place
+            if place or in_title.probe:
+                families[place or tr("Station")].append(station)
+    joined = dict(by_station)
+    for place, members in families.items():
+        if len({by_station[station][0].signal.kind for station in members}) > 1:
+            parts = [part for station in members for part in joined.pop(station)]
+            joined[place] = joined.get(place, []) + parts
+    return joined
+
+
 def _join_periods(by_station: dict[str, list[_StationSeries]], titles: set[str]) -> dict[str, list[_StationSeries]]:
     """Files that follow each other, and whose names differ only in a date, are one station's."""
     families = defaultdict(list)
     for station in by_station:
-        families[(_PERIOD.sub("", station).strip("-_. ") or tr("Station")) if station in titles else station].append(
-            station
-        )
+        families[(without_period(station) or tr("Station")) if station in titles else station].append(station)
     joined = {}
     for family, members in families.items():
         times = [by_station[station][0].series.stamps.wall_s for station in members]
@@ -163,19 +206,15 @@ def _merge(station: str, parts: list[_StationSeries], room: int, warnings: list[
     own_seconds = even_seconds(list(stamps.values()))
     seconds = np.unique(np.concatenate(own_seconds))
     signals = {part.signal.heading: replace(part.signal, station=station) for part in parts}
-    if len(seconds) * len(signals) > room:
-        raise InputError(
-            tr(
-                "The logs hold more than the limit of {limit:,} readings. Use fewer stations, or a shorter period.",
-                limit=MAX_READINGS,
-            )
-        )
+    _check_size(len(seconds) * len(signals), room)
     rows = {key: np.searchsorted(seconds, own) for key, own in zip(stamps, own_seconds)}
     wall_s, values = np.empty(len(seconds)), np.full((len(seconds), len(signals)), np.nan)
-    clashes = 0
+    reported, clashes = np.zeros(values.shape, dtype=bool), 0
     for signal, series in reversed(parts):
         at, known = rows[id(series.stamps)], np.isfinite(series.values)
-        column = values[:, list(signals).index(signal.heading)]
+        place = list(signals).index(signal.heading)
+        column = values[:, place]
+        reported[at if series.own_rows else at[known], place] = True
         wall_s[at] = series.stamps.wall_s
         column[at[known][::-1]] = series.values[known][::-1]
         clashes += int((column[at[known]] != series.values[known]).sum())
@@ -192,4 +231,22 @@ def _merge(station: str, parts: list[_StationSeries], room: int, warnings: list[
     if not zoned:
         seconds = without_skipped_hours(seconds, wall_s, np.isfinite(values).any(axis=1))
     real = np.isfinite(seconds)
-    return StationLog(station, tuple(signals.values()), seconds[real], wall_s[real], zoned, values[real])
+    seconds, wall_s, values, reported = seconds[real], wall_s[real], values[real], reported[real]
+    if is_on_change(seconds, values, reported):
+        warnings.append(
+            tr("{station}: values seem to be stored only on change, so each holds until the next.", station=station)
+        )
+        moments, values = held(seconds, values, reported)
+        _check_size(values.size, room)
+        seconds, wall_s = moments, moments + (wall_s - seconds)[np.searchsorted(seconds, moments, "right") - 1]
+    return StationLog(station, tuple(signals.values()), seconds, wall_s, zoned, values)
+
+
+def _check_size(readings: int, room: int) -> None:
+    if readings > room:
+        raise InputError(
+            tr(
+                "The logs hold more than the limit of {limit:,} readings. Use fewer stations, or a shorter period.",
+                limit=MAX_READINGS,
+            )
+        )

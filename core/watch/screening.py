@@ -24,6 +24,9 @@ from .windows import (
 
 _ERROR_CODES = (999, 999.9, 6999, 7999, 9999, 9999.9, 32767, 65535, 99999, -99, -999, -9999, -32768)
 _NEVER_NEAR_ZERO = ("ph", "orp", "conductivity")
+# A steady 7.0 or 400 hides its last digit. No probe is taken to be coarser than this; other kinds, than 0.05.
+_COARSEST_DIGIT = {"ph": 0.1, "orp": 1.0, "conductivity": 1.0, "oxygen": 0.1, "toc": 0.1, "temperature": 1.0}
+_CLEAR_WATER_NTU = 1.0
 _SETTLING, _AFTER_OPERATION, _EXCUSED = 15 * MINUTE, 30 * MINUTE, 3 * HOUR
 
 
@@ -69,6 +72,10 @@ def screen_readings(log: StationLog, progress: Progress) -> Screened:
     values[invalid | silenced] = np.nan
     baseline = learn_baseline(log.seconds, values, np.array([signal.precision for signal in signals]), progress)
     for column, signal in enumerate(signals):
+        if np.isnan(signal.precision):
+            steady = np.flatnonzero(baseline.spread[:, column] == 0)
+            digit = _last_digit(baseline.level[steady, column], _COARSEST_DIGIT.get(signal.kind, 0.05))
+            baseline.step[steady, column] = np.maximum(baseline.step[steady, column], digit)
         if signal.kind not in ("orp", "temperature"):
             rows = np.flatnonzero(np.isfinite(values[:, column]))
             dead[rows, column] = _dead(values[rows, column], baseline.step[baseline.day[rows], column])
@@ -82,7 +89,7 @@ def screen_readings(log: StationLog, progress: Progress) -> Screened:
 
 def _invalid(values: np.ndarray, signal: Signal) -> np.ndarray:
     """By row: outside the valid range, or a code. A code, like the round number at the bottom of a probe's scale, is
-    reached in one leap and then repeated."""
+    reached in one leap and then repeated. Zeros before a probe's first reading are one too."""
     given = np.array([signal.valid_min, signal.valid_max])
     low, high = np.where(np.isnan(given), PROBES[signal.kind].valid, given)
     invalid = (values < low) | (values > high)
@@ -96,8 +103,18 @@ def _invalid(values: np.ndarray, signal: Signal) -> np.ndarray:
         suspect |= (
             np.isin(now, round_numbers) & (before - now > (2 if signal.kind == "ph" else 150)) & (before < np.inf)
         )
+    if len(now) > 1 and now[0] == 0:  # not yet switched on; but turbidity may have risen from a true zero
+        suspect[0] = signal.kind != "turbidity" or now[1] <= _CLEAR_WATER_NTU
     invalid[rows] = suspect[np.cumsum(starts) - 1]
     return invalid
+
+
+def _last_digit(levels: np.ndarray, coarsest: float) -> np.ndarray:
+    """The place value of each number's last digit: all that a probe which has never moved shows of its precision."""
+    digit = np.zeros(len(levels))
+    for size in (0.001, 0.01, 0.1, 1.0):
+        digit[np.abs(levels / size - np.round(levels / size)) < 1e-4] = size
+    return np.minimum(digit, coarsest)
 
 
 def _silences(switch: Signal, signal: Signal) -> bool:

@@ -1,4 +1,4 @@
-"""A table, wide or tall, as one series of readings for each station and heading."""
+"""A table, whatever its layout, as one series of readings for each station and heading."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import chain, count
+from itertools import count
 from typing import Callable, NamedTuple
 
 import numpy as np
@@ -15,88 +15,83 @@ from ..runtime.errors import InputError
 from ..runtime.progress import Progress
 from ..runtime.text import some, tr
 from ..tables import cells
-from ..tables.batches import Table, is_dated
-from ..tables.numbers import read_numbers
-from ..tables.time_fields import joined, time_fields
+from ..tables.batches import Block, Table
+from ..tables.delimited import Columns
 from ..tables.times import read_times
 from .daylight_saving import Stamps, second_pass_rows
-from .signals import LAYOUT, Signal, guess_heading, words_of
+from .layout import Layout, Panel, Quality, Reading, find_layout
+from .preamble import Subject, subjects
+from .quality import OPC_GOOD, is_bad
+from .readings import read_readings
+from .signals import Signal, guess_heading
 from .windows import DAY
 
-_NAMES = {
-    "signal": r"(signal|kind|param\w*|tag|variable|determinand|quantity|type|channel|sensor)(name|id|type)?|name",
-    "value": r"(tag|param\w*|measured|mess)?(value|val|reading|result|measurement|wert|waarde|valeur|mean|avg|average)",
-    "station": r"(station|site|location|node|sensor|logger|device|messstelle|standort|locatie)(name|id|code|no)?",
-    "quality": r"(tag|data)?quality",
-}
-_MISSING = {"na", "n/a", "nan", "null", "none", "#n/a", "-", "--", "---"}
-_SWITCH = {"true": 1.0, "on": 1.0, "yes": 1.0, "open": 1.0, "false": 0.0, "off": 0.0, "no": 0.0, "closed": 0.0}
+Layouts = dict[tuple[str, ...], Layout]  # by a table's title and a header of it
 
 
 class Series(NamedTuple):
     """The readings under one heading, in the table's order."""
 
-    station: str  # as a column of the table names it; else empty
+    station: str  # as the table names it; else empty
     heading: str
     stamps: Stamps
     values: np.ndarray
+    own_rows: bool = False  # whether each row speaks of this signal, so that an empty cell is a lost reading
+
+
+def block_layouts(table: Table, user_signals: Sequence[Signal], known: Layouts) -> list[Layout]:
+    """Of each block. Blocks under one header share that of the longest, which is added to those `known`."""
+    for block in sorted(table.blocks, key=lambda block: -block.size):
+        if (table.title, *block.fields) not in known:
+            known[(table.title, *block.fields)] = find_layout(block, user_signals)
+    return [known[(table.title, *block.fields)] for block in table.blocks]
 
 
 def read_series(
     table: Table,
-    user_signals: Sequence[Signal],
+    layouts: Sequence[Layout],
     wanted: Callable[[str], bool],
     progress: Progress,
     warn: Callable[[str], None],
 ) -> tuple[list[Series], list[str]]:
     """The series whose headings are `wanted`, and all the headings that the table has."""
-    fields = _numbered_headings(table.fields)
-    first = next(table.batches, None)
-    if first is None:
-        raise InputError(tr("'{name}' has no readings. Choose a log with a header and rows below it.", name=table.name))
-    place_of = _column_roles(table.name, fields, first, user_signals)
-    tall = "signal" in place_of
-    headings = [name for place, name in enumerate(fields) if name and place not in place_of.values()]
-    numeric = [place_of["value"]] if tall else [fields.index(name) for name in headings if wanted(name)]
-    numbers: dict[int, list[np.ndarray]] = defaultdict(list)
-    coded = {role: _CodedColumn() for role in ("time", "station", "signal", "quality")}
+    stamps: dict[str, _CodedColumn] = defaultdict(_CodedColumn)  # by heading: all blocks settle day and month together
+    panels: dict[tuple[Layout, Panel, Subject], _PanelRows] = {}
     not_numbers, done = Counter[str](), 0
-    for batch in chain([first], table.batches):
-        progress.step(0.7 * done / max(table.row_count, 1))
-        done += len(batch[0])
-        columns = {role: batch[place] for role, place in place_of.items()}
-        if "date" in place_of:
-            columns["time"] = joined(columns["date"], columns["time"])
-        for role, column in coded.items():
-            column.add(columns.get(role, [""] * len(batch[0])))
-        for place in numeric:
-            numbers[place].append(_numbers(batch[place], not_numbers))
+    for block, layout, subject in zip(table.blocks, layouts, subjects(table, layouts)):
+        for panel in layout.panels:
+            if (layout, panel, subject) not in panels:
+                panels[layout, panel, subject] = _PanelRows(layout, panel, subject, wanted, stamps)
+        for batch in block.batches:
+            progress.step(0.7 * min(done / max(table.row_count, 1), 1))
+            done += len(batch[0])
+            for panel in layout.panels:
+                panels[layout, panel, subject].add(batch, not_numbers)
+    if not done:
+        raise InputError(tr("'{name}' has no readings. Choose a log with a header and rows below it.", name=table.name))
+    if not panels:
+        raise _no_times(table.name, table.blocks[0])
     for warning in table.warnings():
         warn(warning)
     if not_numbers:
-        examples = some((f"'{text}'" for text, _ in not_numbers.most_common(3)), 3)
-        warn(
-            tr(
-                "'{name}': {count:,} cells are not numbers and count as missing, such as {examples}.",
-                name=table.name,
-                count=sum(not_numbers.values()),
-                examples=examples,
-            )
-        )
-    wall_s, utc_s = _read_stamps(table.name, fields[place_of["time"]], coded.pop("time"), progress.part(0.7, 1), warn)
-    (stations, station_of), (signals, signal_of), (marks, mark_of) = (column.names() for column in coded.values())
-    bad = np.array([mark.casefold().startswith("bad") for mark in marks])[mark_of]
-    values = {place: np.where(bad, np.nan, np.concatenate(numbers.pop(place))) for place in numeric}
-    group, order = station_of * len(signals) + signal_of, np.flatnonzero(np.isfinite(wall_s))
-    order = order[np.argsort(group[order], kind="stable")]
-    found, tags = [], []
-    for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        station, tag = stations[station_of[rows[0]]], signals[signal_of[rows[0]]]
-        tags.append(tag)
-        if not tall or wanted(tag):
-            stamps = Stamps(wall_s[rows], None if utc_s is None else utc_s[rows], second_pass_rows(wall_s[rows]))
-            found += [Series(station, tag or fields[place], stamps, values[place][rows]) for place in numeric]
-    return found, list(dict.fromkeys([*filter(None, tags), *headings]))
+        text = tr("'{name}': {count:,} cells are not numbers and count as missing, such as {examples}.")
+        warn(text.format(name=table.name, count=sum(not_numbers.values()), examples=_commonest(not_numbers)))
+    times = _read_stamps(table.name, stamps, progress.part(0.7, 1), warn)
+    found, headings, marks = [], [], _Marks(Counter(), Counter(), Counter())
+    for rows in (rows for rows in panels.values() if rows.count):
+        series, names = rows.series(times[rows.time_heading], marks)
+        found += series
+        headings += names
+    _tell_marks(table.name, marks, progress.say, warn)
+    return found, list(dict.fromkeys(filter(None, headings)))
+
+
+class _Marks(NamedTuple):
+    """How many readings had each code of quality."""
+
+    bad: Counter[str]
+    taken_for_bad: Counter[str]  # for being the rarer number
+    unknown: Counter[str]
 
 
 class _CodedColumn:
@@ -104,10 +99,11 @@ class _CodedColumn:
 
     def __init__(self) -> None:
         self.distinct: dict[object, int] = defaultdict(count().__next__)
-        self._codes: list[np.ndarray] = []
+        self._codes: list[np.ndarray] = [np.zeros(0, np.int32)]
 
-    def add(self, column: Sequence[object]) -> None:
+    def add(self, column: Sequence[object]) -> np.ndarray:
         self._codes.append(np.fromiter(map(self.distinct.__getitem__, column), np.int32, len(column)))
+        return self._codes[-1]
 
     def codes(self) -> np.ndarray:
         return np.concatenate(self._codes)
@@ -122,99 +118,136 @@ class _CodedColumn:
         return names, np.array([spelling[key] for key in keys])[self.codes()]
 
 
-def _numbered_headings(fields: Sequence[str]) -> list[str]:
-    """A heading that comes again is numbered."""
-    return [
-        f"{name} ({fields[:n].count(name) + 1})" if name and name in fields[:n] else name
-        for n, name in enumerate(fields)
-    ]
+class _PanelRows:
+    """Gathers the rows of one panel, batch by batch."""
 
+    def __init__(
+        self,
+        layout: Layout,
+        panel: Panel,
+        subject: Subject,
+        wanted: Callable[[str], bool],
+        stamps: dict[str, _CodedColumn],
+    ) -> None:
+        self._panel, self._subject, self._wanted, self.count = panel, subject, wanted, 0
+        roles = layout.roles()
+        self._others = [name for at, name in enumerate(layout.headings) if at not in roles and name != subject.heading]
+        written = (layout.headings[at] for at in (panel.times.date, panel.times.time) if at is not None)
+        self.time_heading = " ".join(re.sub(r" \(\d+\)$", "", heading) for heading in written)
+        self._stamps = stamps[self.time_heading]
+        self._times: list[np.ndarray] = []
+        self._readings = [one for one in panel.readings if not one.heading or wanted(self._heading(one))]
+        judging = (quality.place for reading in self._readings for quality in reading.qualities)
+        self._coded = {
+            at: _CodedColumn() for at in (panel.station, panel.signal, panel.unit, *judging) if at is not None
+        }
+        numeric = (panel.times.fraction, *(place for reading in self._readings for place in reading.places))
+        self._numbers: dict[int, list[np.ndarray]] = {place: [] for place in numeric if place is not None}
 
-def _column_roles(
-    name: str, fields: list[str], batch: Sequence[Sequence[object]], user_signals: Sequence[Signal]
-) -> dict[str, int]:
-    """The place of the time, and of the date, station, signal, value and quality where the table has them."""
-    kinds = {signal.heading.casefold(): signal.kind for signal in user_signals if signal.kind}
-    place_of = {kind: place for place, field in enumerate(fields) if (kind := kinds.get(field.casefold())) in LAYOUT}
-    free = [field for field in fields if field.casefold() not in kinds]
-    timed = time_fields(
-        [field for field in free if not guess_heading(field).probe],
-        fields[place_of["time"]] if "time" in place_of else "",
-    )
-    time = timed.time or next((f for f, column in zip(fields, batch) if is_dated(column[len(column) // 2])), None)
-    if time is None:
-        raise InputError(
-            tr(
-                "'{name}' has no column of times. Its headings are {fields}. Call one 'time', or give it the kind "
-                "'time' in a table of signals.",
-                name=name,
-                fields=some(filter(None, fields), 12),
-            )
+    def add(self, batch: Columns, not_numbers: Counter[str]) -> None:
+        self.count += len(batch[0])
+        self._times.append(self._stamps.add(self._panel.times.cells(batch)))
+        for place, column in self._coded.items():
+            column.add(batch[place])
+        for place, numbers in self._numbers.items():
+            numbers.append(read_readings(batch[place], not_numbers))
+
+    def series(self, times: tuple[np.ndarray, np.ndarray | None], marks: _Marks) -> tuple[list[Series], list[str]]:
+        """Also all its headings. `times` are those of the distinct stamps."""
+        panel, codes = self._panel, np.concatenate(self._times)
+        later = 0.0
+        if panel.times.fraction is not None:
+            later = np.nan_to_num(np.concatenate(self._numbers[panel.times.fraction])) * panel.times.fraction_s
+        wall_s, utc_s = times[0][codes] + later, None if times[1] is None else times[1][codes] + later
+        values = [self._values(reading, marks) for reading in self._readings]
+        (stations, station_of), (tags, tag_of), (units, unit_of) = map(
+            self._names, (panel.station, panel.signal, panel.unit)
         )
-    place_of["time"] = fields.index(time)
-    if timed.date:
-        place_of["date"] = fields.index(timed.date)
+        group, order = station_of * len(tags) + tag_of, np.flatnonzero(np.isfinite(wall_s))
+        order = order[np.argsort(group[order], kind="stable")]
+        found, headings = [], []
+        for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(order) else ():
+            station, tag = stations[station_of[rows[0]]] or self._subject.station, tags[tag_of[rows[0]]]
+            with_unit = f"{tag} ({units[unit_of[rows[0]]]})"
+            if tag and not self._wanted(tag) and not guess_heading(tag).probe and self._wanted(with_unit):
+                tag = with_unit
+            headings.append(tag)
+            if panel.signal is None or self._wanted(tag):
+                stamps = Stamps(wall_s[rows], None if utc_s is None else utc_s[rows], second_pass_rows(wall_s[rows]))
+                for reading, own in zip(self._readings, values):
+                    found.append(Series(station, tag or self._heading(reading), stamps, own[rows], len(values) == 1))
+        return found, [*headings, *map(self._heading, panel.readings), *self._others]
 
-    def named(role: str) -> list[int]:
-        places = (fields.index(f) for f in free if re.fullmatch(_NAMES[role], "".join(words_of(f)).casefold()))
-        return [place_of[role]] if role in place_of else [place for place in places if place not in place_of.values()]
+    def _heading(self, reading: Reading) -> str:
+        return self._subject.signal if reading.heading == self._subject.heading else reading.heading
 
-    def probes(place: int) -> int:
-        return sum(bool(guess_heading(cells.text(cell)).probe) for cell in set(batch[place][:2000]))
+    def _names(self, place: int | None) -> tuple[list[str], np.ndarray]:
+        return ([""], np.zeros(self.count, np.int32)) if place is None else self._coded[place].names()
 
-    if named("signal") and named("value"):
-        place_of["signal"], place_of["value"] = max(named("signal"), key=probes), named("value")[0]
-        place_of.update(zip(["quality"], named("quality")))
-    else:
-        place_of = {role: place for role, place in place_of.items() if role not in ("signal", "value")}
-    # A field of node ids is the station only where no other names it.
-    place_of.update(zip(["station"], sorted(named("station"), key=lambda place: "node" in fields[place].casefold())))
-    return place_of
+    def _values(self, reading: Reading, marks: _Marks) -> np.ndarray:
+        values = np.fmax.reduce([np.concatenate(self._numbers.pop(place)) for place in reading.places])
+        for quality in reading.qualities:
+            values[self._bad_rows(quality, np.isfinite(values), marks)] = np.nan
+        return values
+
+    def _bad_rows(self, quality: Quality, read: np.ndarray, marks: _Marks) -> np.ndarray:
+        names, name_of = self._coded[quality.place].names()
+        verdicts = [is_bad(name, quality.good) for name in names]
+        guessed = np.isfinite(quality.good) and quality.good != OPC_GOOD
+        for name, bad, rows in zip(names, verdicts, np.bincount(name_of[read], minlength=len(names)).tolist()):
+            if rows and bad is not False:
+                (marks.unknown if bad is None else marks.taken_for_bad if guessed else marks.bad)[name[:30]] += rows
+        return np.array([bool(bad) for bad in verdicts])[name_of]
 
 
-def _numbers(column: Sequence[object], not_numbers: Counter[str]) -> np.ndarray:
-    """Counts in `not_numbers` the cells that are neither a number nor a usual way to write that there is none."""
-    counts = Counter(column)  # readings repeat, so each distinct cell is read once
-    distinct = list(counts)
-    found = read_numbers(distinct, ".,")
-    for place in found.problems:
-        text = cells.text(distinct[place])
-        found.values[place] = _SWITCH.get(text.casefold(), np.nan)
-        if text.casefold() not in _MISSING and text.casefold() not in _SWITCH:
-            not_numbers[text[:30]] += counts[distinct[place]]
-    return np.fromiter(map(dict(zip(distinct, found.values.tolist())).__getitem__, column), float, len(column))
+def _commonest(counts: Counter[str]) -> str:
+    return some((f"'{text}'" for text, _ in counts.most_common(3)), 3)
+
+
+def _tell_marks(name: str, marks: _Marks, say: Callable[[str], object], warn: Callable[[str], object]) -> None:
+    bad = tr("'{name}': {count:,} readings of the quality {codes} count as missing.")
+    remedy = tr("If that is wrong, give that column the kind 'ignore', or its good code as 'active'.")
+    unknown = tr("'{name}': the quality {codes} is not understood, so its {count:,} readings were kept.")
+    for counts, tell, text in zip(marks, (say, warn, warn), (bad, f"{bad} {remedy}", unknown)):
+        if counts:
+            tell(text.format(name=name, count=sum(counts.values()), codes=_commonest(counts)))
+
+
+def _no_times(name: str, block: Block) -> InputError:
+    return InputError(
+        tr(
+            "'{name}' has no column of times. Its headings are {fields}. Call one 'time', or give it the kind "
+            "'time' in a table of signals.",
+            name=name,
+            fields=some(filter(None, block.fields), 12),
+        )
+    )
 
 
 def _read_stamps(
-    name: str, heading: str, column: _CodedColumn, progress: Progress, warn: Callable[[str], None]
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The clock's time of each row, NaN if it has none; and its Unix time, if the table names its zone."""
-    distinct, codes = list(column.distinct), column.codes()
-    times = read_times(distinct, heading, log=True, progress=progress)
-    wall_s, bad_time = times.wall_s[codes], (times.unreadable | np.isfinite(times.hours))[codes]
-    if np.isfinite(wall_s).any():  # a logger that restarts may write a few rows dated years away
-        first, last = np.percentile(wall_s[np.isfinite(wall_s)], (1, 99))
-        bad_time |= np.abs(wall_s - np.clip(wall_s, first, last)) > max(last - first, 365 * DAY)
-    lost, wall_s[bad_time] = codes[bad_time], np.nan
-    example = cells.text(distinct[lost[0]]) if len(lost) else ""
-    if len(lost) >= np.isfinite(wall_s).sum():
-        raise InputError(
-            tr(
-                "'{name}': '{value}' under '{heading}' is not a date with its time. Write them as 2026-03-14 03:20.",
-                name=name,
-                value=example,
-                heading=heading,
-            )
-        )
-    if len(lost):
-        warn(
-            tr(
-                "'{name}': {count:,} rows were left out for a time such as '{value}'.",
-                name=name,
-                count=len(lost),
-                value=example,
-            )
-        )
-    for note in times.notes:
-        progress.say(f"'{name}': {note}")
-    return wall_s, times.utc_s[codes] if times.zoned.any() else None
+    name: str, columns: dict[str, _CodedColumn], progress: Progress, warn: Callable[[str], None]
+) -> dict[str, tuple[np.ndarray, np.ndarray | None]]:
+    """By heading, the clock's time of each distinct stamp, NaN if it has none; and its Unix time, if it has a zone."""
+    found: dict[str, tuple[np.ndarray, np.ndarray | None]] = {}
+    kept, lost, example, under = 0, 0, "", next(iter(columns))
+    for heading, column in columns.items():
+        distinct, codes = list(column.distinct), column.codes()
+        times = read_times(distinct, heading, log=True, progress=progress)
+        wall_s, bad = times.wall_s, times.unreadable | np.isfinite(times.hours)
+        if np.isfinite(wall_s).any():  # a logger that restarts may write a few rows dated years away
+            first, last = np.nanpercentile(wall_s[codes], (1, 99))
+            bad |= np.abs(wall_s - np.clip(wall_s, first, last)) > max(last - first, 365 * DAY)
+        wall_s[bad] = np.nan
+        if bad.any() and not lost:
+            example, under = cells.text(distinct[bad.argmax()]), heading
+        kept, lost = kept + int(np.isfinite(wall_s)[codes].sum()), lost + int(bad[codes].sum())
+        found[heading] = wall_s, times.utc_s if times.zoned.any() else None
+        for note in times.notes:
+            progress.say(f"'{name}': {note}")
+    if lost >= kept:
+        text = tr("'{name}': '{value}' under '{heading}' is not a date with its time. Write them as 2026-03-14 03:20.")
+        raise InputError(text.format(name=name, value=example, heading=under))
+    if lost:
+        text = tr("'{name}': {count:,} rows were left out for a time such as '{value}'.")
+        warn(text.format(name=name, count=lost, value=example))
+    return found

@@ -21,34 +21,48 @@ class ProbeKind(NamedTuple):
     direction: int = 0  # 1 if contamination usually raises it, -1 if it lowers it
     valid: tuple[float, float] = (-1e9, 1e9)  # what a working probe can show
     healthy: tuple[float, float] = (-math.inf, math.inf)  # Table 24 of the thesis; conductivity in µS/cm
+    units: str = ""  # a pattern for the units in which nothing else is measured
 
 
 # The signals that can raise an alarm. A probe near zero may read a little below it.
 QUALITY = {
     "chlorine": ProbeKind(
-        r"[ft]?cl2?|clo2|f[ar]c|trc|(free|total|rest)?ch?loo?r(?!id|oph|of|ur)\w*|nh2cl", -1, (-1, 50)
+        r"[ft]?cl2?|clo2|f[ar]c|trc|(free|total|rest)?ch?loo?r(?!id|oph|of|ur)\w*|nh2cl|kloo?ri?", -1, (-1, 50)
     ),
     "ph": ProbeKind(r"ph(wert)?", 0, (0.5, 14), (6, 9)),
-    "orp": ProbeKind(r"orp|redox\w*", -1, (-2000, 2000), (-500, 500)),
-    "conductivity": ProbeKind(r"(sp)?cond|spc|conduc?t\w*|ec|egv|leit(f\w*)?|lf|geleid\w*", 1, (1e-9, 1e5), (0, 320)),
-    "turbidity": ProbeKind(r"turb(?!in)\w*|tru?e?b|true?bung|troebel\w*|torbid\w*", 1, (-1, 5000), (-math.inf, 4)),
-    "toc": ProbeKind(r"toc|doc|uv254|uva|sak\d*|sac254", 1, (-1, 1000)),
-    "oxygen": ProbeKind(r"[ol]?do|o2|oxygen\w*|oxigeno|sauerstoff\w*|zuurstof", -1, (1e-9, 500)),
-    "other": ProbeKind(r"tds|salinity|colou?r|ammoni\w*|nh[34]|nitrate?|no3|fluoride?|chloride?|f?dom"),
+    "orp": ProbeKind(r"orp|redox\w*", -1, (-2000, 2000), (-500, 500), r"mv"),
+    "conductivity": ProbeKind(
+        r"(sp)?cond|spc|conduc?t\w*|conducib\w*|kondukt\w*|ec|egv|leit(f\w*)?|lf|geleid\w*|ledningse\w*",
+        1, (1e-9, 1e5), (0, 320), r"[uμm]s(cm|m)|μs",
+    ),
+    "turbidity": ProbeKind(
+        r"turb(?!in)\w*|tru?e?b|true?bung|troebel\w*|torbid\w*|turvacao",
+        1, (-1, 5000), (-math.inf, 4), r"(ntu|fnu|ftu|fte|ntru|fau)(eq)?",
+    ),
+    "toc": ProbeKind(r"toc|doc|cot|uv254|uva|sak\d*|sac254", 1, (-1, 1000)),
+    "oxygen": ProbeKind(r"[ol]?do|rdo|o2|oxygen\w*|oxigenio|oxigeno|ossigeno|sauerstoff\w*|zuurstof", -1, (1e-9, 500)),
+    "other": ProbeKind(r"tds|sal|salinity|colou?r|ammoni\w*|nh[34]|nitra+te?|no3|fluoride?|chloride?|f?dom"),
 }  # fmt: skip
 # Temperature follows the weather, so it is plotted and checked but raises no alarm.
 PROBES = {**QUALITY, "temperature": ProbeKind(r"w?temp|temperat\w*|tp", 0, (-5, 150))}
 CONTROLS = ("operation", "alarm", "calibration")
-LAYOUT = ("time", "station", "signal", "value", "quality")
+LAYOUT = ("time", "station", "signal", "value", "quality", "unit")
 KINDS = (*PROBES, *CONTROLS, *LAYOUT, "ignore")
 
-_DERIVED = re.compile(r"cor|corr|corrected|qual|quality|flag|qc|status|min|max|std|stdev|sd|setpoint|limit|dos(e|ing)")
+# The words by which a heading says that its column judges the readings.
+QUALITY_WORDS = (
+    r"qual|qualit(y|at|aet|e|a)|kwaliteit|calidad|qualidade|gute|flags?|qc|qa|qf|status|statut|estado|stato|state|etat"
+    r"|zustand|valid\w*|gultig\w*|geldig\w*|\w*integrity|questionable|qualifiers?|grade"
+)
+_DERIVED = re.compile(rf"cor|corr|corrected|min|max|std|stdev|sd|setpoint|limit|dos(e|ing)|{QUALITY_WORDS}")
 _HYDRAULIC = re.compile(r"op|flow\w*|fm|q|pres|press\w*|druck|durchfluss|level|stage|depth|pump\w*|valve|speed")
 _ALARM, _CALIBRATION = re.compile(r"alm|alarm|fault"), re.compile(r"cal|calib\w*|kalib\w*|maint\w*|wartung")
 _FILLER = re.compile(
     r"val|value|pv|raw|mean|avg|average|free|total|residual|dissolved|specific|sp|electrical|water|dioxide|wert|libre"
-    r"|mg|l|mgl|ppm|ntu|fnu|[umμ]s|cm|[um]scm|mv|c|f|degc|deg|su|units?"
+    r"|mg|l|mgl|ppm|ntu|fnu|ftu|[umμ]s|cm|[um]scm|mv|c|f|degc|deg|su|units?|sat|psu|nlf|actual|y|n?eq|n|freies|vrij"
 )
+_RANGE = re.compile(r"(?<=[\])]) ?-?[\d.,]+ ?(-|\.\.+) ?-?[\d.,]+(_\d+)?$")  # as in TOC [mg/l]25.00-0.00_2
+_ELECTRICAL = re.compile(r"bat\w*|volt\w*|supply|power|signal|input|ai\d*|ch\w*")  # whose mV are no ORP
 
 
 @dataclass(frozen=True)
@@ -64,7 +78,7 @@ class Signal:
     set_low: float = math.nan
     set_high: float = math.nan
     scope: str = ""  # of an alarm column: the heading of the signal that it silences; empty for those of its kind
-    active: float = math.nan  # of an alarm or calibration column: the value that means "on"; NaN for any but 0
+    active: float = math.nan  # what means "on" in an alarm or calibration column, and "good" in one of quality
 
 
 NUMBERS = ("precision", "valid_min", "valid_max", "set_low", "set_high", "active")
@@ -85,18 +99,33 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain))
 
 
-def guess_heading(heading: str) -> HeadingGuess:
-    """From the words of a heading, in English or a few other European languages. Units in brackets are passed over."""
-    written = words_of(re.sub(r"[(\[].*?[)\]]", " ", heading)) or words_of(heading)
-    words = [word.casefold() for word in written]
+def _probes_named(words: list[str]) -> list[tuple[int, str]]:
+    """The place and the kind of each word that names a probe."""
     named = [
         (at, kind)
         for at, word in enumerate(words)
         for kind, known in PROBES.items()
-        if re.fullmatch(rf"(?:{known.words})\d{{0,3}}", word)
+        if re.fullmatch(rf"(?:{known.words})(?:eq)?\d{{0,3}}", word)
     ]
-    named = [one for one in named if one[1] != "temperature"] or named
-    at, probe = named[-1] if named else (-1, "")
+    return [one for one in named if one[1] != "temperature"] or named
+
+
+def _probe_hinted(heading: str) -> str:
+    """The one kind of probe that a heading names in brackets, or whose unit it has."""
+    words = [word.casefold() for word in words_of(re.sub(r"(?<=[sS]) ?[/_] ?(?=c?m\b)", "", heading))]
+    kinds = {kind for _, kind in _probes_named(words)}
+    if not kinds and not any(_ELECTRICAL.fullmatch(word) for word in words if "mv" in words):
+        kinds = {kind for kind, known in PROBES.items() if any(re.fullmatch(known.units, word) for word in words)}
+    return kinds.pop() if len(kinds) == 1 else ""
+
+
+def guess_heading(heading: str) -> HeadingGuess:
+    """From the words of a heading, in English or a few other European languages; and else from its unit."""
+    bare = _RANGE.sub("", heading)
+    written = words_of(re.sub(r"[(\[].*?[)\]]", " ", bare)) or words_of(bare)
+    words = [word.casefold() for word in written]
+    named = _probes_named(words)
+    at, probe = named[-1] if named else (-1, "" if any(map(_HYDRAULIC.fullmatch, words)) else _probe_hinted(bare))
     rest = [word for n, word in enumerate(words) if n != at]
     # One letter before the signal's word names a station, and after it a unit.
     place = "_".join(
@@ -112,6 +141,8 @@ def guess_heading(heading: str) -> HeadingGuess:
         return HeadingGuess("alarm", place, probe)
     if probe and any(map(_DERIVED.fullmatch, rest)):
         return HeadingGuess("ignore", place, probe, tr("a correction, flag or statistic, not a reading"))
+    if probe == "ph" and re.search(r"(?<![a-zA-Z])mV(?![a-zA-Z])", heading):
+        return HeadingGuess("ignore", place, probe, tr("the electrode's voltage, not a pH"))
     if probe and "op" not in rest:
         return HeadingGuess(probe, place, probe)
     if any(map(_HYDRAULIC.fullmatch, words)):
