@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import TEMPORARY, rows, run, shared
-from made_logs import AMMONIA, at, during, held_at, made, moved, rows_of, saved
+from made_logs import AMMONIA, at, during, held_at, made, moved, rows_of
 
 from sensor_placement.core.runtime.progress import SILENT
 from sensor_placement.core.tables.sheet import Sheet
@@ -82,7 +82,9 @@ SETTINGS = "".join(f"Setting {n};{n}\nCalibrated;0{n % 9 + 1}.12.2025 08:00\n" f
 ONE_STATION = {
     "tall in German": lines("Messwert;Datenpunkt;Zeitpunkt", "{v};{k};{t:%d.%m.%Y %H:%M}", tags=GERMAN),
     "tall with meaningless headings": lines("c1,c2,c3,c4", "{n},{unix},plant/north/{k},{v}", tags=KINDS, by_tag=True),
-    "tall with units": lines("t,tag,v,eu", "{t},{k[0]},{v},{k[1]}", tags=[("CL2", "mg/L"), ("A2", "µS/cm"), ("A3", "NTU")]),
+    "tall with units": lines(
+        "t,tag,v,eu", "{t},{k[0]},{v},{k[1]}", tags=[("CL2", "mg/L"), ("A2", "µS/cm"), ("A3", "NTU")]
+    ),
     "tall with descriptions": lines("when,tag,text,val", "{t},{k[0]},{k[1]},{v}", tags=[*zip(OPAQUE, KINDS)]),
     "tall with probe ids": lines("time,sensor_id,param,value", "{t},{k[0]},{k[1]},{v}", tags=[*zip(OPAQUE, KINDS)]),
     "tall with statistics": lines("time,what,count,min,avg", "{t},{k},{n},0.01,{v}", tags=KINDS),
@@ -91,13 +93,16 @@ ONE_STATION = {
     "microseconds": lines("ts,cl2,cond,turb", "{unix}000000,{c},{e},{u}"),
     "milliseconds apart": lines("Date,Time,Millitm,cl2,cond,turb", "{t:%Y-%m-%d},{t:%H:%M:%S},000,{c},{e},{u}"),
     "a long preamble with dates": SETTINGS + lines("Zeit;Chlor;LF;Trübung", "{t:%d.%m.%Y %H:%M};{c};{e};{u}"),
-    "a padded preamble": "Report,,,\nTime zone,UTC,,\nStart time,2026-01-05 00:00,,\n,,,\n" + lines("time,cl2,ec,turb", "{t},{c},{e},{u}"),
+    "a padded preamble": "Report,,,\nTime zone,UTC,,\nStart time,2026-01-05 00:00,,\n,,,\n"
+    + lines("time,cl2,ec,turb", "{t},{c},{e},{u}"),
     "a header in a comment": "# logger 7, v1.2\n" + lines("# time,cl2,ec,turb", "{t},{c},{e},{u}"),
-    "rows of units": '"TOA5","N","CR1000","1","Std.32"\n' + lines(
+    "rows of units": '"TOA5","N","CR1000","1","Std.32"\n'
+    + lines(
         '"TIMESTAMP","RECORD","Cl2_Avg","In2","In3"\n"TS","RN","mg/L","uS/cm","NTU"\n"","","Avg","Avg","Avg"',
         '"{t}",{n},{c},{e},{u}',
     ),
-    "a zone and serials in headings": '"Plot Title: 7"\n' + lines(
+    "a zone and serials in headings": '"Plot Title: 7"\n'
+    + lines(
         '"#","Date Time, GMT+01:00","Chlorine, ppm (S/N: 20481234)","Range, µS/cm (S/N: 20481234)","Turbidity"',
         "{n},{t:%m/%d/%y %I:%M:%S %p},{c},{e},{u}",
     ),
@@ -115,12 +120,16 @@ ONE_STATION = {
         "N.CL2,,,N.COND,,,N.TURB,,\nTime,Value,Status,Time,Value,Status,Time,Value,Status",
         "{t},{c},Good,{t},{e},Good,{t},{u},Good",
     ),
-    "tall tables side by side": lines("Tag,Time,Value,Tag,Time,Value,Tag,Time,Value", "cl2,{t},{c},ec,{t},{e},turb,{t},{u}"),
-    "a block for each tag": "".join(lines(f"Tag: N.{k}\nTime,Value", "{t},{" + v + "}") + "\n" for k, v in zip(KINDS, "ceu")),
+    "tall tables side by side": lines(
+        "Tag,Time,Value,Tag,Time,Value,Tag,Time,Value", "cl2,{t},{c},ec,{t},{e},turb,{t},{u}"
+    ),
+    "a block for each tag": "".join(
+        lines(f"Tag: N.{k}\nTime,Value", "{t},{" + v + "}") + "\n" for k, v in zip(KINDS, "ceu")
+    ),
     "a sonde's derived columns": lines(
         "time,Cl2-11A1,Cond uS/cm,SpCond uS/cm,TDS mg/L,Sal psu,pH mV,FNU-11A3", "{t},{c},2{u},{e},1{c},0.1,-3{c},{u}"
     ),
-}  # fmt: skip
+}
 TWO_STATIONS = {
     "by time": lines("t,k,w,v", "{t},{s},{k},{v}", (A, B), KINDS),
     "by station": lines("v,w,k,t", "{v},{k},{s},{t}", (A, B), KINDS, by_tag=True),
@@ -171,7 +180,8 @@ def test_a_second_header_in_another_order(header, as_sheet, write):
     ("heading", "good", "bad"),
     [
         ("Quality", "192", "24"), ("x", "192", "64"), ("Q", "0xC0", "0x00"), ("QualityDetail", "262336", "262144"),
-        ("StatusCode", "0", "2147483648"), ("Validity", "1", "0"), ("Flag", "0", "1"), ("Questionable", "False", "True"),
+        ("StatusCode", "0", "2147483648"), ("Validity", "1", "0"), ("Flag", "0", "1"),
+        ("Questionable", "False", "True"),
         ("Güte", "gut", "gestört"), ("x", "G", "B"), ("Status", "Good", "Comm Fail"), ("x", "OK", "Uncertain"),
         ("Qualité", "Bon", "Mauvais"), ("Grade", "50", "-1"), ("QC", "", "Bad"),
     ],
@@ -197,8 +207,10 @@ def test_a_flag_costs_only_its_own_reading_and_one_that_is_not_understood_costs_
 @pytest.mark.parametrize(
     ("name", "above", "header"),
     [
-        ("{k}@North.csv", "", "time,value"), ("North_{k}_2026-01.csv", "", "Datum;Wert"), ("North {k}.csv", "", "time,{k}"),
-        ("export{n}.csv", "Station;North\nParameter;{k}\nUnit;-\n", "Datum;Wert"), ("export{n}.csv", "", "time,North.{k}"),
+        ("{k}@North.csv", "", "time,value"), ("North_{k}_2026-01.csv", "", "Datum;Wert"),
+        ("North {k}.csv", "", "time,{k}"),
+        ("export{n}.csv", "Station;North\nParameter;{k}\nUnit;-\n", "Datum;Wert"),
+        ("export{n}.csv", "", "time,North.{k}"),
     ],
 )  # fmt: skip
 def test_a_file_for_each_signal(name, above, header, write):
@@ -292,8 +304,16 @@ def test_a_layout_holds_for_a_single_further_row(write):
 
 def test_headings_known_by_their_unit():
     kinds = {
-        "FNU-11A3": "turbidity", "AI 3 [µS/cm]": "conductivity", "C-uS/cm": "conductivity", "In4 (mV)": "orp",
-        "AIT-7 (Chlorine)": "chlorine", "DOCeq [mg/l]20.00-0.00_2": "toc", "Battery (mV)": "ignore", "pH (mV)": "ignore",
-        "Time (ms)": "ignore", "Flow (m3/h)": "ignore", "In5 (mg/L)": "ignore",
-    }  # fmt: skip
+        "FNU-11A3": "turbidity",
+        "AI 3 [µS/cm]": "conductivity",
+        "C-uS/cm": "conductivity",
+        "In4 (mV)": "orp",
+        "AIT-7 (Chlorine)": "chlorine",
+        "DOCeq [mg/l]20.00-0.00_2": "toc",
+        "Battery (mV)": "ignore",
+        "pH (mV)": "ignore",
+        "Time (ms)": "ignore",
+        "Flow (m3/h)": "ignore",
+        "In5 (mg/L)": "ignore",
+    }
     assert {heading: guess_heading(heading).kind for heading in kinds} == kinds

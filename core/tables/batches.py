@@ -15,7 +15,7 @@ from ..runtime.files import FALLBACK_ENCODING, PathLike
 from ..runtime.progress import SILENT, Progress
 from ..runtime.text import tr
 from . import cells
-from .blocks import Start, is_header, split_line, starts_in_rows, starts_in_text
+from .blocks import BlockStart, is_header, split_line, starts_in_rows, starts_in_text
 from .delimited import HEADER_ROWS, Columns, CsvFile, Rows, as_columns
 from .sheet import Sheet, header_with, read_csv
 from .workbook import SUFFIXES, read_workbook
@@ -25,7 +25,7 @@ _BATCH_ROWS = 20_000
 _SAMPLE_RUNS, _RUN_ROWS = 20, 30
 
 
-class Block(NamedTuple):
+class HeadedRows(NamedTuple):
     """A header and its rows. `batches` yields, once, the columns of each run of rows."""
 
     fields: list[str]
@@ -42,7 +42,7 @@ class Table(NamedTuple):
     name: str  # for messages
     title: str  # the station's name, unless the table gives one
     row_count: int  # of a text file, its lines
-    blocks: list[Block]
+    blocks: list[HeadedRows]
     warnings: Callable[[], list[str]] = list  # about the bad rows in the batches read so far
 
     @property
@@ -82,7 +82,9 @@ def read_tables(
     starts = starts_in_text(file.text, headings)
     parts = file.parts(starts) if starts else [file]
     blocks = [
-        Block([*map(cells.text, part.fields)], len(part.text), part.batches(), partial(_sample_of_text, part), *around)
+        HeadedRows(
+            [*map(cells.text, part.fields)], len(part.text), part.batches(), partial(_sample_of_text, part), *around
+        )
         for part, around in zip(parts, [(start.above, start.below) for start in starts] or [([], [])])
     ]
     return [Table(path.name, _stem(path.name), file.line_count, blocks, parts[0].warnings)]
@@ -148,12 +150,12 @@ def _undated_header(headings: Sequence[str], rows: Rows) -> int | None:
 def _of_rows(name: str, title: str, rows: Rows, headings: Sequence[str]) -> Table:
     check_rows(name, len(rows) - 1)
     first = _undated_header(headings, rows) or 0
-    starts = starts_in_rows(rows, headings) or [Start(0, first, first + 1, [], [])]
+    starts = starts_in_rows(rows, headings) or [BlockStart(0, first, first + 1, [], [])]
     blocks = []
     for start, end in zip(starts, [*(start.first for start in starts[1:]), len(rows)]):
         fields, own = [*map(cells.text, rows[start.header])], rows[start.rows : end]
         sample = partial(_sample_of_rows, own, len(fields))
-        blocks.append(Block(fields, len(own), _batches(own, len(fields)), sample, start.above, start.below))
+        blocks.append(HeadedRows(fields, len(own), _batches(own, len(fields)), sample, start.above, start.below))
     return Table(name, title, len(rows), blocks)
 
 

@@ -32,7 +32,7 @@ _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+")
 _SEPARATORS = ";\t,|"
 
 
-class Start(NamedTuple):
+class BlockStart(NamedTuple):
     """Where a block of rows begins. Positions are those of the lines."""
 
     first: int  # of the lines above its header
@@ -51,12 +51,12 @@ class _Break(NamedTuple):
     separator: str = ""
 
 
-def starts_in_text(text: str, headings: Sequence[str]) -> list[Start]:
+def starts_in_text(text: str, headings: Sequence[str]) -> list[BlockStart]:
     """Of the blocks of a CSV file; none if no header is followed by dates. `headings` are known to be in a header."""
     return _starts(_breaks_in_text(text), headings)
 
 
-def starts_in_rows(rows: Sequence[Sequence[object]], headings: Sequence[str]) -> list[Start]:
+def starts_in_rows(rows: Sequence[Sequence[object]], headings: Sequence[str]) -> list[BlockStart]:
     """The same for the rows of a workbook or a layer."""
     return _starts(_breaks_in_rows(rows), headings)
 
@@ -126,8 +126,8 @@ def _breaks_in_rows(rows: Sequence[Sequence[object]]) -> Iterator[_Break]:
             run = []
 
 
-def _starts(breaks: Iterable[_Break], headings: Sequence[str]) -> list[Start]:
-    starts: list[Start] = []
+def _starts(breaks: Iterable[_Break], headings: Sequence[str]) -> list[BlockStart]:
+    starts: list[BlockStart] = []
     notes: list[list[str]] = []  # since the last block with readings
     names: set[str] = set()
     only_notes = False  # whether the last block is a short list without numbers, such as a logger's own journal
@@ -142,7 +142,7 @@ def _starts(breaks: Iterable[_Break], headings: Sequence[str]) -> list[Start]:
         data = next((at for at in range(place + 1, len(lines)) if _has_number(lines[at])), len(lines))
         rows = [*gap.lines, *gap.following][data][0]
         above, below = notes + lines[:place], lines[place + 1 : data]
-        starts.append(Start(first, gap.lines[place][0], rows, above, below, gap.separator))
+        starts.append(BlockStart(first, gap.lines[place][0], rows, above, below, gap.separator))
         names = {name for name in lines[place] if name}
         only_notes = len(gap.following) < _LONGEST_NOTES and len(starts) == 1
         only_notes &= not any(

@@ -18,7 +18,7 @@ from typing import Callable, NamedTuple
 from ..runtime.errors import InputError
 from ..runtime.files import PathLike, read_text
 from ..runtime.text import some, tr
-from .blocks import Start
+from .blocks import BlockStart
 
 HEADER_ROWS = 30  # among which the header is looked for
 _BATCH_LETTERS = 1_000_000
@@ -68,7 +68,7 @@ class CsvFile:
         self.fields = self._read_header()
         self.first_row = self._offset
 
-    def parts(self, starts: Sequence[Start]) -> list[CsvFile]:
+    def parts(self, starts: Sequence[BlockStart]) -> list[CsvFile]:
         """A reader for each block of the text, in place of this one. They share one list of bad rows."""
         parts: list[CsvFile] = []
         bad_rows: list[BadRow] = []

@@ -14,12 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..tables.batches import Block
+from ..tables.batches import HeadedRows
 from ..tables.time_fields import is_other_time
 from .quality import good_code, holds_quality
 from .readings import UNIT, unit_in
 from .signals import LAYOUT, PROBES, QUALITY_WORDS, Signal, guess_heading, words_of
-from .time_columns import Column, TimeColumns, dated_columns, find_times, moments
+from .time_columns import ColumnSample, TimeColumns, dated_columns, find_times, moments
 
 # Whole headings, without spaces and accents.
 SIGNAL_NAMES = re.compile(
@@ -36,7 +36,7 @@ _QUALITY_NAMES = re.compile(rf"(tag|data|opc|value|reading|mess\w*|is)?({QUALITY
 
 
 @dataclass(frozen=True)
-class Quality:
+class QualityColumn:
     """A column that marks readings as bad."""
 
     place: int
@@ -44,20 +44,20 @@ class Quality:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadingColumn:
     """A column of readings."""
 
     heading: str  # empty where a column names the signal of each row
     places: tuple[int, ...]  # several if each row fills one of them, as with whole numbers and decimals
-    qualities: tuple[Quality, ...]
+    qualities: tuple[QualityColumn, ...]
 
 
 @dataclass(frozen=True)
-class Panel:
+class ColumnGroup:
     """Columns that share their times. A table has several side by side if each tag has its own."""
 
     times: TimeColumns
-    readings: tuple[Reading, ...]
+    readings: tuple[ReadingColumn, ...]
     station: int | None = None
     signal: int | None = None  # of a tall table
     unit: int | None = None
@@ -65,34 +65,34 @@ class Panel:
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns under one header. It has no panels if it has no times."""
+    """The columns under one header. It has no groups if it has no times."""
 
     headings: tuple[str, ...]  # each distinct, and completed from the header's other rows or from the cells' unit
-    panels: tuple[Panel, ...]
+    groups: tuple[ColumnGroup, ...]
 
     def roles(self) -> dict[int, str]:
         """By place, the kind of `LAYOUT` of each column that has one."""
         roles: dict[int | None, str] = {}
-        for panel in self.panels:
-            roles.update({panel.station: "station", panel.signal: "signal", panel.unit: "unit"})
-            roles.update(dict.fromkeys(panel.times.places, "time"))
-            for reading in panel.readings:
+        for group in self.groups:
+            roles.update({group.station: "station", group.signal: "signal", group.unit: "unit"})
+            roles.update(dict.fromkeys(group.times.places, "time"))
+            for reading in group.readings:
                 roles.update({quality.place: "quality" for quality in reading.qualities})
                 roles.update({place: "value" for place in reading.places if not reading.heading})
         return {place: role for place, role in roles.items() if place is not None}
 
 
-def find_layout(block: Block, user_signals: Sequence[Signal]) -> Layout:
+def find_layout(block: HeadedRows, user_signals: Sequence[Signal]) -> Layout:
     """From the block's sample."""
     given = {signal.heading.casefold(): signal for signal in user_signals if signal.kind}
-    columns = [Column.of(place, *pair) for place, pair in enumerate(zip(block.fields, block.sample()))]
+    columns = [ColumnSample.of(place, *pair) for place, pair in enumerate(zip(block.fields, block.sample()))]
     dated = dated_columns([c for c in columns if not (c.numeric and guess_heading(c.heading).probe)])
     headings = _full_headings(block, columns, dated, given)
     columns = [column._replace(heading=heading) for column, heading in zip(columns, headings)]
     kinds = {c.place: given[c.heading.casefold()].kind for c in columns if c.heading.casefold() in given}
     dated = {place: found for place, found in dated.items() if kinds.get(place, "time") == "time"}
-    panels = (_panel(group, dated, kinds, given) for group in _side_by_side(columns, dated))
-    return Layout(tuple(headings), tuple(panel for panel in panels if panel))
+    groups = (_group(own, dated, kinds, given) for own in _side_by_side(columns, dated))
+    return Layout(tuple(headings), tuple(group for group in groups if group))
 
 
 def plain_name(heading: str) -> str:
@@ -107,7 +107,7 @@ def names_value(heading: str) -> bool:
 
 
 def _full_headings(
-    block: Block, columns: list[Column], dated: Mapping[int, object], given: Mapping[str, Signal]
+    block: HeadedRows, columns: list[ColumnSample], dated: Mapping[int, object], given: Mapping[str, Signal]
 ) -> list[str]:
     """Headings that repeat are told apart by a row above or below them, and else numbered. One that names no probe is
     completed by such a row, or by the unit in its cells, if it then does."""
@@ -131,7 +131,7 @@ def _full_headings(
     ]
 
 
-def _side_by_side(columns: list[Column], dated: Mapping[int, np.ndarray]) -> list[list[Column]]:
+def _side_by_side(columns: list[ColumnSample], dated: Mapping[int, np.ndarray]) -> list[list[ColumnSample]]:
     """The columns in groups that each have times and numbers of their own; as one group if they have not."""
     timed = [
         place
@@ -155,12 +155,12 @@ def _side_by_side(columns: list[Column], dated: Mapping[int, np.ndarray]) -> lis
     return groups if each_reads and (even or alike) else [columns]
 
 
-def _panel(
-    columns: list[Column], dated: dict[int, np.ndarray], kinds: Mapping[int, str], given: Mapping[str, Signal]
-) -> Panel | None:
+def _group(
+    columns: list[ColumnSample], dated: dict[int, np.ndarray], kinds: Mapping[int, str], given: Mapping[str, Signal]
+) -> ColumnGroup | None:
     """`kinds` are those that the user has given, by place."""
 
-    def chosen(role: str) -> list[Column]:
+    def chosen(role: str) -> list[ColumnSample]:
         return [column for column in columns if kinds.get(column.place) == role]
 
     open_ = [c for c in columns if kinds.get(c.place, "time") == "time"]
@@ -185,24 +185,24 @@ def _panel(
     stations = chosen("station") or _station_columns(labels, signal, seconds)
     station = stations[0].place if stations else None
 
-    def quality(column: Column) -> Quality:
+    def quality(column: ColumnSample) -> QualityColumn:
         active = given[column.heading.casefold()].active if column.place in kinds else math.nan
-        return Quality(column.place, good_code(column.heading, column.texts) if math.isnan(active) else active)
+        return QualityColumn(column.place, good_code(column.heading, column.texts) if math.isnan(active) else active)
 
     if signal:
-        reading = Reading("", tuple(column.place for column in values), tuple(map(quality, flags)))
-        return Panel(times, (reading,), station, signal.place, units[0].place if units else None)
+        reading = ReadingColumn("", tuple(column.place for column in values), tuple(map(quality, flags)))
+        return ColumnGroup(times, (reading,), station, signal.place, units[0].place if units else None)
     read = [column for column in rest if column.heading and column.place != station and column not in flags]
     read = [c for before, c in zip([None, *read], read) if c.place in kinds or not (before and _marks(c, before))]
     judged = {flag.place: _judged_by(flag, flags, read) for flag in flags}
     readings = (
-        Reading(c.heading, (c.place,), tuple(quality(flag) for flag in flags if c.place in judged[flag.place]))
+        ReadingColumn(c.heading, (c.place,), tuple(quality(flag) for flag in flags if c.place in judged[flag.place]))
         for c in read + [flag for flag in flags if not judged[flag.place]]
     )
-    return Panel(times, tuple(readings), station)
+    return ColumnGroup(times, tuple(readings), station)
 
 
-def _judges(column: Column) -> bool:
+def _judges(column: ColumnSample) -> bool:
     """Whether it is a column of quality. One that names its probe must be filled: sparse codes are someone's notes."""
     guess = guess_heading(column.heading)
     if guess.probe:
@@ -214,14 +214,14 @@ def _judges(column: Column) -> bool:
     return holds_quality(column.texts) and not names_value(column.heading) and guess.kind == "ignore"
 
 
-def _marks(column: Column, before: Column) -> bool:
+def _marks(column: ColumnSample, before: ColumnSample) -> bool:
     """Whether it holds only the 0 and 1 of some mark on the reading `before` it, whose name it repeats."""
     own, other = guess_heading(column.heading), guess_heading(before.heading)
     named = own.kind == other.kind in PROBES and {*words_of(other.place)} <= {*words_of(own.place)}
     return named and bool(column.filled) and {*column.filled} <= {"0", "1"}
 
 
-def _judged_by(flag: Column, flags: list[Column], read: list[Column]) -> list[int]:
+def _judged_by(flag: ColumnSample, flags: list[ColumnSample], read: list[ColumnSample]) -> list[int]:
     """The places of the readings that a column of quality in a wide table speaks of."""
     guess = guess_heading(flag.heading)
     if guess.probe:
@@ -238,10 +238,10 @@ def _judged_by(flag: Column, flags: list[Column], read: list[Column]) -> list[in
     return [column.place for column in read] if said else []  # `Pump status` speaks of no reading
 
 
-def _value_columns(free: list[Column]) -> list[Column]:
+def _value_columns(free: list[ColumnSample]) -> list[ColumnSample]:
     """The readings, if the table is tall: the likeliest column, and those that are filled only where it is not."""
 
-    def varied(column: Column) -> tuple[bool, bool, int]:
+    def varied(column: ColumnSample) -> tuple[bool, bool, int]:
         decimals = any(re.search(r"[.,]\d", text) for text in column.filled)
         statistic = any(_STATISTIC_WORDS.fullmatch(word.casefold()) for word in words_of(column.heading))
         return names_value(column.heading), decimals and not statistic, len(column.filled)
@@ -256,17 +256,21 @@ def _value_columns(free: list[Column]) -> list[Column]:
 
 
 def _signal_columns(
-    free: list[Column], values: list[Column], wide: list[Column], seconds: np.ndarray, given: Mapping[str, Signal]
-) -> list[Column]:
+    free: list[ColumnSample],
+    values: list[ColumnSample],
+    wide: list[ColumnSample],
+    seconds: np.ndarray,
+    given: Mapping[str, Signal],
+) -> list[ColumnSample]:
     """Those that may name each row's signal, the likeliest first. `wide` are the columns headed by a probe."""
 
-    def probes(column: Column) -> int:
+    def probes(column: ColumnSample) -> int:
         return sum(text.casefold() in given or bool(guess_heading(text).probe) for text in set(column.filled))
 
-    def hinted(column: Column) -> bool:
+    def hinted(column: ColumnSample) -> bool:
         return bool(SIGNAL_NAMES.fullmatch(plain_name(column.heading)))
 
-    def only_units(column: Column) -> bool:
+    def only_units(column: ColumnSample) -> bool:
         return all(map(UNIT.fullmatch, column.filled)) and {text.casefold() for text in column.filled} != {"ph"}
 
     named_value = bool(values) and names_value(values[0].heading) and values[0] not in wide
@@ -277,10 +281,12 @@ def _signal_columns(
     return sorted(found, key=lambda column: (not only_units(column), probes(column), hinted(column)), reverse=True)
 
 
-def _station_columns(labels: list[Column], signal: Column | None, seconds: np.ndarray) -> list[Column]:
+def _station_columns(
+    labels: list[ColumnSample], signal: ColumnSample | None, seconds: np.ndarray
+) -> list[ColumnSample]:
     """Those that may name each row's station, the likeliest first."""
 
-    def rank(column: Column) -> tuple[bool, bool, bool, bool, int]:
+    def rank(column: ColumnSample) -> tuple[bool, bool, bool, bool, int]:
         name, words = plain_name(column.heading), [word.casefold() for word in words_of(column.heading)]
         identifier = bool({"id", "no", "nr", "code", "serial"} & {*words[-1:]})
         repeats = 2 * len(set(column.filled)) <= len(column.filled) > 0.9 * len(column.texts)
@@ -296,13 +302,13 @@ def _station_columns(labels: list[Column], signal: Column | None, seconds: np.nd
     )
 
 
-def _one_signal_each(column: Column, signal: Column) -> bool:
+def _one_signal_each(column: ColumnSample, signal: ColumnSample) -> bool:
     """Whether it numbers the probes rather than the stations."""
     pairs = set(zip(column.texts, signal.texts))
     return len(set(signal.texts)) > 1 and max(Counter(label for label, _ in pairs).values()) == 1
 
 
-def _parts_rows(column: Column, signal: Column | None, seconds: np.ndarray) -> bool:
+def _parts_rows(column: ColumnSample, signal: ColumnSample | None, seconds: np.ndarray) -> bool:
     """Whether its labels stand for series that run side by side. Then, from one row of a signal to the next, the label
     changes most of the time, or changes where the time does not go on. A pump's mode does neither."""
     rows_of = defaultdict(list)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..tables.batches import Block, Table
+from ..tables.batches import HeadedRows, Table
 from .layout import SIGNAL_NAMES, STATION_NAMES, Layout, names_value, plain_name
 from .signals import PROBES, guess_heading
 
@@ -51,16 +51,16 @@ def without_period(title: str) -> str:
 
 def _unnamed_reading(layout: Layout) -> str:
     """The heading of a table's one column of readings, if no column says what they are."""
-    if len(layout.panels) != 1 or layout.panels[0].signal is not None:
+    if len(layout.groups) != 1 or layout.groups[0].signal is not None:
         return ""
-    headings = [reading.heading for reading in layout.panels[0].readings]
+    headings = [reading.heading for reading in layout.groups[0].readings]
     if len(headings) > 1 and any(guess_heading(name).probe and not names_value(name) for name in headings):
         return ""
     plain = [name for name in headings if not guess_heading(name).probe or name.casefold().startswith("value")]
     return next((name for name in plain if names_value(name) or len(headings) == 1), "")
 
 
-def _settings(block: Block) -> Iterator[tuple[str, str]]:
+def _settings(block: HeadedRows) -> Iterator[tuple[str, str]]:
     """Each line above the header as a plain name and its value, the nearest first. A title has no name."""
     for row in reversed(block.above):
         parts = [part for cell in row if (part := cell.strip(_COMMENT))]
@@ -70,7 +70,7 @@ def _settings(block: Block) -> Iterator[tuple[str, str]]:
             yield ("", parts[0]) if len(parts) == 1 else (plain_name(parts[0]), parts[1])
 
 
-def _signal_in(block: Block) -> str:
+def _signal_in(block: HeadedRows) -> str:
     """A setting that is called a parameter comes first, so that `Parameter: flow` is not overruled by a comment."""
     settings = [(key, value) for key, value in _settings(block) if not STATION_NAMES.fullmatch(key)]
     called = [value for key, value in settings if SIGNAL_NAMES.fullmatch(key) and key not in ("name", "type", "sensor")]

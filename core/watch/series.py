@@ -15,11 +15,11 @@ from ..runtime.errors import InputError
 from ..runtime.progress import Progress
 from ..runtime.text import some, tr
 from ..tables import cells
-from ..tables.batches import Block, Table
+from ..tables.batches import HeadedRows, Table
 from ..tables.delimited import Columns
 from ..tables.times import read_times
 from .daylight_saving import Stamps, second_pass_rows
-from .layout import Layout, Panel, Quality, Reading, find_layout
+from .layout import ColumnGroup, Layout, QualityColumn, ReadingColumn, find_layout
 from .preamble import Subject, subjects
 from .quality import OPC_GOOD, is_bad
 from .readings import read_readings
@@ -56,20 +56,20 @@ def read_series(
 ) -> tuple[list[Series], list[str]]:
     """The series whose headings are `wanted`, and all the headings that the table has."""
     stamps: dict[str, _CodedColumn] = defaultdict(_CodedColumn)  # by heading: all blocks settle day and month together
-    panels: dict[tuple[Layout, Panel, Subject], _PanelRows] = {}
+    groups: dict[tuple[Layout, ColumnGroup, Subject], _GroupRows] = {}
     not_numbers, done = Counter[str](), 0
     for block, layout, subject in zip(table.blocks, layouts, subjects(table, layouts)):
-        for panel in layout.panels:
-            if (layout, panel, subject) not in panels:
-                panels[layout, panel, subject] = _PanelRows(layout, panel, subject, wanted, stamps)
+        for group in layout.groups:
+            if (layout, group, subject) not in groups:
+                groups[layout, group, subject] = _GroupRows(layout, group, subject, wanted, stamps)
         for batch in block.batches:
             progress.step(0.7 * min(done / max(table.row_count, 1), 1))
             done += len(batch[0])
-            for panel in layout.panels:
-                panels[layout, panel, subject].add(batch, not_numbers)
+            for group in layout.groups:
+                groups[layout, group, subject].add(batch, not_numbers)
     if not done:
         raise InputError(tr("'{name}' has no readings. Choose a log with a header and rows below it.", name=table.name))
-    if not panels:
+    if not groups:
         raise _no_times(table.name, table.blocks[0])
     for warning in table.warnings():
         warn(warning)
@@ -78,7 +78,7 @@ def read_series(
         warn(text.format(name=table.name, count=sum(not_numbers.values()), examples=_commonest(not_numbers)))
     times = _read_stamps(table.name, stamps, progress.part(0.7, 1), warn)
     found, headings, marks = [], [], _Marks(Counter(), Counter(), Counter())
-    for rows in (rows for rows in panels.values() if rows.count):
+    for rows in (rows for rows in groups.values() if rows.count):
         series, names = rows.series(times[rows.time_heading], marks)
         found += series
         headings += names
@@ -118,35 +118,35 @@ class _CodedColumn:
         return names, np.array([spelling[key] for key in keys])[self.codes()]
 
 
-class _PanelRows:
-    """Gathers the rows of one panel, batch by batch."""
+class _GroupRows:
+    """Gathers the rows of one group, batch by batch."""
 
     def __init__(
         self,
         layout: Layout,
-        panel: Panel,
+        group: ColumnGroup,
         subject: Subject,
         wanted: Callable[[str], bool],
         stamps: dict[str, _CodedColumn],
     ) -> None:
-        self._panel, self._subject, self._wanted, self.count = panel, subject, wanted, 0
+        self._group, self._subject, self._wanted, self.count = group, subject, wanted, 0
         roles = layout.roles()
         self._others = [name for at, name in enumerate(layout.headings) if at not in roles and name != subject.heading]
-        written = (layout.headings[at] for at in (panel.times.date, panel.times.time) if at is not None)
+        written = (layout.headings[at] for at in (group.times.date, group.times.time) if at is not None)
         self.time_heading = " ".join(re.sub(r" \(\d+\)$", "", heading) for heading in written)
         self._stamps = stamps[self.time_heading]
         self._times: list[np.ndarray] = []
-        self._readings = [one for one in panel.readings if not one.heading or wanted(self._heading(one))]
+        self._readings = [one for one in group.readings if not one.heading or wanted(self._heading(one))]
         judging = (quality.place for reading in self._readings for quality in reading.qualities)
         self._coded = {
-            at: _CodedColumn() for at in (panel.station, panel.signal, panel.unit, *judging) if at is not None
+            at: _CodedColumn() for at in (group.station, group.signal, group.unit, *judging) if at is not None
         }
-        numeric = (panel.times.fraction, *(place for reading in self._readings for place in reading.places))
+        numeric = (group.times.fraction, *(place for reading in self._readings for place in reading.places))
         self._numbers: dict[int, list[np.ndarray]] = {place: [] for place in numeric if place is not None}
 
     def add(self, batch: Columns, not_numbers: Counter[str]) -> None:
         self.count += len(batch[0])
-        self._times.append(self._stamps.add(self._panel.times.cells(batch)))
+        self._times.append(self._stamps.add(self._group.times.cells(batch)))
         for place, column in self._coded.items():
             column.add(batch[place])
         for place, numbers in self._numbers.items():
@@ -154,43 +154,43 @@ class _PanelRows:
 
     def series(self, times: tuple[np.ndarray, np.ndarray | None], marks: _Marks) -> tuple[list[Series], list[str]]:
         """Also all its headings. `times` are those of the distinct stamps."""
-        panel, codes = self._panel, np.concatenate(self._times)
+        group, codes = self._group, np.concatenate(self._times)
         later = 0.0
-        if panel.times.fraction is not None:
-            later = np.nan_to_num(np.concatenate(self._numbers[panel.times.fraction])) * panel.times.fraction_s
+        if group.times.fraction is not None:
+            later = np.nan_to_num(np.concatenate(self._numbers[group.times.fraction])) * group.times.fraction_s
         wall_s, utc_s = times[0][codes] + later, None if times[1] is None else times[1][codes] + later
         values = [self._values(reading, marks) for reading in self._readings]
         (stations, station_of), (tags, tag_of), (units, unit_of) = map(
-            self._names, (panel.station, panel.signal, panel.unit)
+            self._names, (group.station, group.signal, group.unit)
         )
-        group, order = station_of * len(tags) + tag_of, np.flatnonzero(np.isfinite(wall_s))
-        order = order[np.argsort(group[order], kind="stable")]
+        key, order = station_of * len(tags) + tag_of, np.flatnonzero(np.isfinite(wall_s))
+        order = order[np.argsort(key[order], kind="stable")]
         found, headings = [], []
-        for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(order) else ():
+        for rows in np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(order) else ():
             station, tag = stations[station_of[rows[0]]] or self._subject.station, tags[tag_of[rows[0]]]
             with_unit = f"{tag} ({units[unit_of[rows[0]]]})"
             if tag and not self._wanted(tag) and not guess_heading(tag).probe and self._wanted(with_unit):
                 tag = with_unit
             headings.append(tag)
-            if panel.signal is None or self._wanted(tag):
+            if group.signal is None or self._wanted(tag):
                 stamps = Stamps(wall_s[rows], None if utc_s is None else utc_s[rows], second_pass_rows(wall_s[rows]))
                 for reading, own in zip(self._readings, values):
                     found.append(Series(station, tag or self._heading(reading), stamps, own[rows], len(values) == 1))
-        return found, [*headings, *map(self._heading, panel.readings), *self._others]
+        return found, [*headings, *map(self._heading, group.readings), *self._others]
 
-    def _heading(self, reading: Reading) -> str:
+    def _heading(self, reading: ReadingColumn) -> str:
         return self._subject.signal if reading.heading == self._subject.heading else reading.heading
 
     def _names(self, place: int | None) -> tuple[list[str], np.ndarray]:
         return ([""], np.zeros(self.count, np.int32)) if place is None else self._coded[place].names()
 
-    def _values(self, reading: Reading, marks: _Marks) -> np.ndarray:
+    def _values(self, reading: ReadingColumn, marks: _Marks) -> np.ndarray:
         values = np.fmax.reduce([np.concatenate(self._numbers.pop(place)) for place in reading.places])
         for quality in reading.qualities:
             values[self._bad_rows(quality, np.isfinite(values), marks)] = np.nan
         return values
 
-    def _bad_rows(self, quality: Quality, read: np.ndarray, marks: _Marks) -> np.ndarray:
+    def _bad_rows(self, quality: QualityColumn, read: np.ndarray, marks: _Marks) -> np.ndarray:
         names, name_of = self._coded[quality.place].names()
         verdicts = [is_bad(name, quality.good) for name in names]
         guessed = np.isfinite(quality.good) and quality.good != OPC_GOOD
@@ -213,7 +213,7 @@ def _tell_marks(name: str, marks: _Marks, say: Callable[[str], object], warn: Ca
             tell(text.format(name=name, count=sum(counts.values()), codes=_commonest(counts)))
 
 
-def _no_times(name: str, block: Block) -> InputError:
+def _no_times(name: str, block: HeadedRows) -> InputError:
     return InputError(
         tr(
             "'{name}' has no column of times. Its headings are {fields}. Call one 'time', or give it the kind "

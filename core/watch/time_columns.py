@@ -18,7 +18,7 @@ from .readings import MISSING, is_reading
 _FRACTION = re.compile(r"(?i)fract|(?<![a-z])(ms|msecs?|millis\w*|millitm)(?![a-z/])")
 
 
-class Column(NamedTuple):
+class ColumnSample(NamedTuple):
     """A sample of a column's cells."""
 
     place: int
@@ -29,11 +29,11 @@ class Column(NamedTuple):
     numeric: bool
 
     @staticmethod
-    def of(place: int, heading: str, raw: Sequence[object]) -> Column:
+    def of(place: int, heading: str, raw: Sequence[object]) -> ColumnSample:
         """From its cells."""
         texts = ["" if text.casefold() in MISSING else text for text in map(cells.text, raw)]
         filled = [text for text in texts if text]
-        return Column(place, heading, raw, texts, filled, 2 * sum(map(is_reading, filled)) > len(filled))
+        return ColumnSample(place, heading, raw, texts, filled, 2 * sum(map(is_reading, filled)) > len(filled))
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def moments(written: Sequence[object]) -> np.ndarray:
         return np.arange(len(written), dtype=float)
 
 
-def dated_columns(columns: Sequence[Column]) -> dict[int, np.ndarray]:
+def dated_columns(columns: Sequence[ColumnSample]) -> dict[int, np.ndarray]:
     """By place, the moments of each column that holds mostly dates. Numbers count only under a heading of time, or if
     nothing else does: a meter's reading may look like a spreadsheet's date."""
     dated = {}
@@ -75,7 +75,9 @@ def dated_columns(columns: Sequence[Column]) -> dict[int, np.ndarray]:
     return {place: found for place, found in dated.items() if place in plain or not plain}
 
 
-def find_times(columns: Sequence[Column], dated: dict[int, np.ndarray], chosen: Sequence[int]) -> TimeColumns | None:
+def find_times(
+    columns: Sequence[ColumnSample], dated: dict[int, np.ndarray], chosen: Sequence[int]
+) -> TimeColumns | None:
     """Among `columns`, of which some are `dated`. The user has `chosen` one or two as the time, or none."""
     own = [column for column in columns if column.place in dated]
     own = [c for c in own if c.place in chosen] or [c for c in own if not is_other_time(c.heading)] or own
@@ -105,14 +107,14 @@ def _distinct(seconds: np.ndarray) -> float:
     return len(np.unique(seconds[np.isfinite(seconds)]))
 
 
-def _holds_clock(column: Column, chosen: bool) -> bool:
+def _holds_clock(column: ColumnSample, chosen: bool) -> bool:
     """Times of day. Plain numbers, such as 0948 or a share of the day, need a heading that says so."""
     if column.numeric:
         return chosen or (bool(time_fields([column.heading]).time) and not _FRACTION.search(column.heading))
     return 2 * sum(bool(re.search(r"\d[:h.]\d\d", text)) for text in column.filled) > len(column.filled)
 
 
-def _by_headings(columns: Sequence[Column], chosen: Sequence[int]) -> TimeColumns | None:
+def _by_headings(columns: Sequence[ColumnSample], chosen: Sequence[int]) -> TimeColumns | None:
     """For a table without rows, or whose times cannot be read, so that the refusal can name the column."""
     place_of = {column.heading: column.place for column in columns}
     timed = time_fields(list(place_of), next((c.heading for c in columns if c.place in chosen), ""))
