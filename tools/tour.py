@@ -84,6 +84,17 @@ def edit() -> None:
     press("Undo")
 
 
+def follow() -> None:
+    """The end of step 3."""
+    dock = plugin().dock
+    place = QgsPointXY(*dock.session.workspace(dock.session.current.recipe).network.points["J44"])
+    press("Follow the water")
+    pixel = CANVAS.getCoordinateTransform().transform(place).toQPointF().toPoint()
+    QTest.mouseClick(CANVAS.viewport(), Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier, pixel)
+    picture("follow")
+    press("Follow the water")
+
+
 def incident() -> None:
     """Steps 4 to 6."""
     plugin().dock.open_tab("watch")
@@ -126,7 +137,7 @@ def tour() -> None:
     """Prints how long each step took."""
     WINDOW.setGeometry(0, 0, 1366, 746)  # a screen of 768 less the title bar
     WINDOW.findChild(QDockWidget, "Browser").hide()
-    for step in (install, design, edit, incident, hand_on, toolbox):
+    for step in (install, design, edit, follow, incident, hand_on, toolbox):
         began = time.monotonic()
         step()
         print(f"{step.__name__}: {time.monotonic() - began:.0f} s", file=sys.__stdout__, flush=True)

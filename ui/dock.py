@@ -22,6 +22,7 @@ from .common.panel import Panel
 from .common.session import Session
 from .common.widgets import Text, column, holder, quiet
 from .design.panel import DesignPanel
+from .follow.tool import WaterFollower
 from .header import Header
 from .help import Help
 from .print_layout import add_layout
@@ -58,6 +59,7 @@ class Dock(QgsDockWidget):
             area.setWidget(panel)
             self.tabs.addTab(area, title)
         self.header = Header(self.session.history)
+        self.water = WaterFollower(self.session, self.view, self.header.follow, self)
         self.help: Help | None = None
         self.network_name = Text()
         self.network_name.setWordWrap(False)
@@ -163,6 +165,7 @@ class Dock(QgsDockWidget):
     def _restore(self) -> None:
         self._loading = False
         self.view.adopt()
+        self.water.stop()
         with quiet(self.tabs):
             self.open_tab(self.session.tab if self.session.tab in self.panels else "design")
         for panel in self.panels.values():
@@ -185,6 +188,7 @@ class Dock(QgsDockWidget):
     def _project_settled(self) -> None:
         if self._may_touch_layers():
             self.view.own.settle_in()
+            self.water.tidy()
             self.design.form.list_networks()
         self._activate()
 
@@ -193,6 +197,7 @@ class Dock(QgsDockWidget):
             self.session.is_up_to_date()
 
     def _inputs_edited(self) -> None:
+        self.water.close()
         for panel in self.panels.values():
             panel.inputs_edited()
 
@@ -203,6 +208,8 @@ class Dock(QgsDockWidget):
             self._settled.start(_RETRY_MS)
             return
         self.session.tab = list(self.panels)[self.tabs.currentIndex()]
+        if not self.isVisible():
+            self.water.close()
         for name, panel in self.panels.items():
             panel.set_active(self.isVisible() and name == self.session.tab)
 
@@ -225,5 +232,6 @@ class Dock(QgsDockWidget):
         for panel in self.panels.values():
             panel.stop()
             panel.tool.deleteLater()
+        self.water.shut_down()
         self.view.own.leave()
         self.session.write()

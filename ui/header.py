@@ -5,7 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtGui import QKeySequence
-from qgis.PyQt.QtWidgets import QAction, QSizePolicy, QToolBar, QWidget
+from qgis.PyQt.QtWidgets import QAction, QSizePolicy, QToolBar, QToolButton, QWidget
 
 from ..core.runtime.text import tr
 from ..sensor_placement_plugin import settings
@@ -13,7 +13,7 @@ from .common.history import History
 
 
 class Header(QToolBar):
-    """The dock connects `example`, `layout_action` and `help`; undo and redo follow the history."""
+    """The dock connects `example`, `follow`, `layout_action` and `help`; undo and redo follow the history."""
 
     def __init__(self, history: History) -> None:
         super().__init__()
@@ -24,6 +24,13 @@ class Header(QToolBar):
         gap = QWidget()
         gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self.addWidget(gap)
+        self.follow = QToolButton()
+        self.follow.setIcon(settings.icon("follow"))
+        self.follow.setIconSize(self.iconSize())
+        self.follow.setAutoRaise(True)
+        self.follow.setText(tr("Follow the water"))
+        self.follow.setToolTip(tr("Follow the water: click a node to see where its water comes from and where it goes"))
+        self.addWidget(self.follow)
         self.undo, self.redo = self._add("mActionUndo.svg", tr("Undo")), self._add("mActionRedo.svg", tr("Redo"))
         tip = tr("Make a print layout of the map, with title, legend and scale")
         self.layout_action = self._add("mActionNewLayout.svg", tr("Print layout"), tip)
@@ -35,8 +42,8 @@ class Header(QToolBar):
             action.setShortcuts(keys)
             action.setShortcutContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
             action.triggered.connect(step)
-        history.changed.connect(self._follow)
-        self._follow()
+        history.changed.connect(self._name_steps)
+        self._name_steps()
 
     def _add(self, icon: str, label: str, tip: str = "", with_text: bool = False) -> QAction:
         action = self.addAction(QgsApplication.getThemeIcon(icon), label)
@@ -45,7 +52,7 @@ class Header(QToolBar):
             self.widgetForAction(action).setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         return action
 
-    def _follow(self) -> None:
+    def _name_steps(self) -> None:
         for action, steps in ((self.undo, self._history.done), (self.redo, self._history.undone)):
             action.setEnabled(bool(steps))
             action.setToolTip(f"{action.text()}: {steps[-1].label}" if steps else action.text())

@@ -1,0 +1,1 @@
+"""The tool above the tabs that follows the water of any node."""
