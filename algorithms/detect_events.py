@@ -80,6 +80,11 @@ class DetectEvents(Algorithm):
                 tr("Checks against standard solutions"),
                 tr("A table with the fields station, signal, date, standard and reading."),
             ),
+            define.layer(
+                "CONFIRMED",
+                tr("Events that were real"),
+                tr("A table with the fields station and time. These events do not count as false alarms."),
+            ),
             define.sink("OUTPUT", tr("Events"), optional=False),
             define.sink("OUTPUT_FAULTS", tr("Sensor faults")),
             define.sink("OUTPUT_STATIONS", tr("Stations with their p")),
@@ -94,7 +99,8 @@ class DetectEvents(Algorithm):
         ]
 
     def work(self, job: Job) -> dict[str, Any]:
-        layers = {name.lower(): job.source(name) for name in ("READINGS", "STATIONS", "SIGNALS", "CALIBRATIONS")}
+        tables = "READINGS", "STATIONS", "SIGNALS", "CALIBRATIONS", "CONFIRMED"
+        layers = {name.lower(): job.source(name) for name in tables}
         method, rate = METHODS[job.choice("METHOD")], job.number("FALSE_ALARMS_PER_WEEK")
         watched = log_layers.watch(job.files("LOGS"), layers, method, rate, job.progress.part(0, 0.9))
         findings = watched.findings

@@ -44,9 +44,18 @@ def scored_weeks(seconds: np.ndarray, values: np.ndarray) -> float:
 
 
 def with_events(
-    seconds: np.ndarray, values: np.ndarray, kinds: list[str], decimals: list[int], taken: Spans, seed: int
+    seconds: np.ndarray,
+    values: np.ndarray,
+    kinds: list[str],
+    decimals: list[int],
+    taken: Spans,
+    seed: int,
+    any_way: bool = False,
 ) -> tuple[np.ndarray, Spans]:
-    """The readings with one event in every two days, clear of those `taken`, rounded as the sensors round."""
+    """The readings with one event in every two days, clear of those `taken`, rounded as the sensors round.
+
+    Signals move in their `DIRECTIONS`, or else in `any_way`.
+    """
     rng, altered, events = np.random.default_rng(seed), values.copy(), []
     days = np.split(values, np.flatnonzero(np.diff(seconds // DAY)) + 1)
     movable = [column for column, kind in enumerate(kinds) if kind in DIRECTIONS]
@@ -62,7 +71,8 @@ def with_events(
         middles = (np.arange(count) + 0.5) / count
         shape = np.minimum(1, 4 * np.minimum(middles, 1 - middles))
         for column in rng.choice(movable, rng.integers(2, 4), replace=False):
-            size = rng.uniform(2, 5) * spread[column] * (DIRECTIONS[kinds[column]] or rng.choice([-1, 1]))
+            way = 0 if any_way else DIRECTIONS[kinds[column]]
+            size = rng.uniform(2, 5) * spread[column] * (way or rng.choice([-1, 1]))
             moved = values[first : last + 1, column] + size * shape
             altered[first : last + 1, column] = moved.round(decimals[column])
         events.append((first, last))

@@ -63,3 +63,12 @@ def saved(path, log, separator=",", mark=".", stamp="%Y-%m-%d %H:%M", encoding="
         file.write(above)
         csv.writer(file, delimiter=separator).writerows([list(log), *(map(cell, row) for row in zip(*log.values()))])
     return str(path)
+
+
+def restless(days, seed, minutes=20):
+    """A log whose signals leap now and then by all sorts of sizes, so that any threshold has near misses."""
+    log, rng = made(days, minutes, seed), np.random.default_rng(seed)
+    for day in rng.uniform(1, days, 2 * days):
+        names = rng.choice(list(AMMONIA), rng.integers(1, 4), replace=False)
+        log = moved(log, day, rng.uniform(0.3, 3), {name: AMMONIA[name] * rng.exponential(0.12) for name in names})
+    return log

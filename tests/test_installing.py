@@ -82,6 +82,19 @@ def test_the_main_job_runs_under_qgis_process_in_a_clean_profile(route, reposito
     assert results["CHECKED_DETECTION"] == pytest.approx(expected["CHECKED_DETECTION"])
 
 
+def watch_once(*command, folder, **variables):
+    """The stations of the events that the command finds in the example's log."""
+    (folder / "watch.json").write_text(json.dumps({"logs": [str(ROOT / "resources" / "example-log.csv")]}))
+    output(*command, "watch", "watch.json", "--once", cwd=folder, **variables)
+    return [line.split(",")[1] for line in (folder / "watch" / "events.csv").read_text().splitlines()[1:]]
+
+
+def test_the_command_runs_from_the_plugins_folder(repository, tmp_path):
+    zipfile.ZipFile(packaged(repository, "package")).extractall(tmp_path / "plugins")
+    plugin = tmp_path / "plugins" / "sensor_placement"
+    assert watch_once(sys.executable, plugin, folder=tmp_path) == ["Market", "School", "Hospital"]
+
+
 def test_the_zip_meets_the_plugin_repositorys_rules(repository, tmp_path):
     path = packaged(repository, "package")
     archive = zipfile.ZipFile(path)
@@ -132,7 +145,7 @@ def test_the_documented_api_runs_after_pip_install_without_qgis(repository, tmp_
     (source,) = tmp_path.glob("*.whl")
     output(*pip, "install", "--no-deps", "--no-compile", "--target", tmp_path / "site", source, cwd=tmp_path)
     installed = tmp_path / "site" / "sensor_placement"
-    assert modules(installed) == {"__init__.py", *(f"core/{name}" for name in modules(repository / "core"))}
+    assert modules(installed) == {"__init__.py", "__main__.py", *(f"core/{n}" for n in modules(repository / "core"))}
     (metadata,) = (tmp_path / "site").glob("*.dist-info/METADATA")
     assert "Requires-Dist: epyt" in metadata.read_text()
     for path in (ROOT / "resources").glob("example*"):
@@ -143,3 +156,5 @@ def test_the_documented_api_runs_after_pip_install_without_qgis(repository, tmp_
     )
     printed = output(sys.executable, "-c", script, cwd=tmp_path, PYTHONPATH=str(tmp_path / "site"))
     assert all(words in printed for words in ("Proven optimal", "fresh incidents", "Market", "The most likely source"))
+    command = tmp_path / "site" / "bin" / "sensor-placement"
+    assert watch_once(command, folder=tmp_path, PYTHONPATH=str(tmp_path / "site")) == ["Market", "School", "Hospital"]

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import HOSTILE_IDS, TEMPORARY, by_id, make_layer, refusal, rows, run, table
-from made_logs import AMMONIA, at, during, held_at, made, moved, rows_of, saved
+from made_logs import AMMONIA, at, during, held_at, made, moved, restless, rows_of, saved
 
 from sensor_placement.benchmarks import log_referee
 from sensor_placement.core import CancelledError, Progress
-from sensor_placement.core.watch import changes, trials
+from sensor_placement.core.watch import detector, trials
 from sensor_placement.core.watch.watch import detect_events
 
 LOG = made(days=6)
@@ -30,18 +30,9 @@ def faults(found, *kinds):
     return [(fault.signal, fault.kind, fault.time) for fault in found.faults if fault.kind in kinds]
 
 
-def restless(days, seed, minutes=20):
-    """A log whose signals leap now and then by all sorts of sizes, so that any threshold has near misses."""
-    log, rng = made(days, minutes, seed), np.random.default_rng(seed)
-    for day in rng.uniform(1, days, 2 * days):
-        names = rng.choice(list(AMMONIA), rng.integers(1, 4), replace=False)
-        log = moved(log, day, rng.uniform(0.3, 3), {name: AMMONIA[name] * rng.exponential(0.12) for name in names})
-    return log
-
-
 @pytest.mark.parametrize("method", ["recommended", "thesis"])
 def test_cutting_a_log_short_changes_no_earlier_alarm(method, monkeypatch, few_trials):
-    monkeypatch.setattr(changes, "_BATCH_ROWS", 500)
+    monkeypatch.setattr(detector, "_BATCH_ROWS", 500)
     log = held_at(held_at(restless(30, 1), 9, 30, chlorine=0), 17, 5, conductivity=7999)
     log = rows_of(log, ~during(log, 21, 7))
     whole = detect_events(log, method=method, false_alarms_per_week=3).events
@@ -55,7 +46,7 @@ def test_cutting_a_log_short_changes_no_earlier_alarm(method, monkeypatch, few_t
 def test_batches_give_what_one_pass_gives(monkeypatch, few_trials):
     log = restless(30, 2)
     whole = detect_events(log, false_alarms_per_week=5)
-    monkeypatch.setattr(changes, "_BATCH_ROWS", 300)
+    monkeypatch.setattr(detector, "_BATCH_ROWS", 300)
     assert detect_events(log, false_alarms_per_week=5).events == whole.events != []
 
 

@@ -1,5 +1,7 @@
 """The Watch tab, with its real widgets."""
 
+import json
+
 import numpy as np
 import pytest
 from helpers import EXAMPLE, FORK, by_id, make_layer, rows, run, table
@@ -11,6 +13,7 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog
 from test_alarm_tab import desk as desk
 
+from sensor_placement.core.unattended.command import main
 from sensor_placement.core.watch.watch import detect_events
 from sensor_placement.tools import example_log
 
@@ -24,7 +27,7 @@ def watch(desk):
 
 
 def look(desk, watch):
-    watch.look_for_readings()
+    watch.lookout.look()
     desk.settle()
     return watch.watched.findings
 
@@ -145,3 +148,65 @@ def test_the_example_from_its_plot_to_the_alarm_tab(desk, watch, tmp_path, monke
     assert "began at Hospital" in desk.report_from(watch, monkeypatch)
     desk.click(watch.trace_button)
     assert desk.alarm.active and example_log.SOURCE in desk.drawn("posteriors")[:3]
+
+
+def test_follow_keeps_the_rows_of_a_rotated_file_and_judges_only_new_ones(desk, watch, tmp_path):
+    path = tmp_path / "North.csv"
+    watch.form.logs.choose([saved(path, rows_of(LOG, slice(340)))])
+    watch.form.follow.setChecked(True)
+    desk.settle()
+    before = watch.watched.findings
+    saved(path, rows_of(LOG, slice(341)))
+    longer = look(desk, watch)
+    assert longer.faults is before.faults and longer.stations[0].last_reading == LOG["time"][340]
+    saved(path, rows_of(LOG, slice(398)))
+    path.rename(tmp_path / "North.csv.1")
+    saved(path, rows_of(LOG, slice(398, None)))
+    assert look(desk, watch).events == detect_events(saved(path, LOG)).events
+
+
+def test_an_event_that_is_confirmed_or_traced_is_no_false_alarm(desk, watch, project, tmp_path):
+    def rate():
+        return watch.watched.findings.stations[0].false_alarms_per_week
+
+    log = moved(moved(made(days=10, minutes=20), 4, 1, AMMONIA), 9, 1, AMMONIA)
+    watch.form.logs.choose([saved(tmp_path / "North.csv", log)])
+    desk.click(watch.form.run)
+    assert rate() == pytest.approx(2, abs=0.01)
+    desk.click(watch.trace_button)
+    assert desk.dock.session.incident.stations[0].false_alarms_per_week == pytest.approx(1, abs=0.01)
+    desk.open_tab("watch")
+    assert rate() == pytest.approx(1, abs=0.01) and "1.0 false alarms" in watch.figures.text()
+    watch.events.setCurrentRow(1)
+    desk.click(watch.real, QPoint(8, watch.real.height() // 2))
+    assert rate() == 0
+    desk.save_project(tmp_path / "town.qgz")
+    project.clear()
+    project.read(str(tmp_path / "town.qgz"))
+    desk.until(lambda: watch.watched)
+    assert rate() == 0 and not watch.real.isChecked()
+    watch.events.setCurrentRow(1)
+    desk.click(watch.real, QPoint(8, watch.real.height() // 2))
+    assert rate() == pytest.approx(1, abs=0.01)
+
+
+def test_the_command_follows_a_geopackage_by_the_settings_that_the_tab_saves(desk, watch, tmp_path, monkeypatch):
+    import processing
+    from qgis.core import QgsVectorLayer
+
+    readings = table(time=[str(time) for time in LOG["time"]], **{name: LOG[name].tolist() for name in list(LOG)[1:]})
+    processing.run("native:savefeatures", {"INPUT": readings, "OUTPUT": str(tmp_path / "North.gpkg")})
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(str(tmp_path / "North.gpkg"), "North"))
+    signals = QgsProject.instance().addMapLayer(table(heading=["pH"], set_high=[7.9]))
+    watch.form.logs.choose([layer.id()])
+    watch.form.tables["signals"].choose([signals.id()])
+    desk.click(watch.form.run)
+    path = tmp_path / "watch.json"
+    path.write_text(json.dumps({"logs": ["old.csv"], "program": ["true"]}))
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+    desk.click(watch.command_button)
+    settings = json.loads(path.read_text())
+    assert settings["program"] == ["true"] and settings["signals"] == {"heading": ["pH"], "set_high": ["7.9"]}
+    assert main(["watch", str(path), "--once"]) == 0 and "watch.json" in watch.saved.text()
+    told = rows(tmp_path / "watch" / "events.csv")
+    assert [(row["station"], row["time"]) for row in told] == [("North", str(at(4))), ("North", str(at(5.5)))]

@@ -14,8 +14,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 CONTENTS = (
-    "__init__.py", "metadata.txt", "LICENSE", "README.md", "algorithms", "core", "docs", "resources",
-    "sensor_placement_plugin", "ui",
+    "__init__.py", "__main__.py", "metadata.txt", "LICENSE", "README.md", "algorithms", "core", "docs",
+    "resources", "sensor_placement_plugin", "ui",
 )  # fmt: skip
 
 

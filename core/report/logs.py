@@ -41,7 +41,8 @@ def hint_in_words(event: Event) -> str:
 def event_in_words(event: Event) -> str:
     """Its moves, and the contaminants that fit them."""
     fits = hint_in_words(event)
-    return moves_in_words(event) + (tr(" (as a hint only, this fits {names})", names=fits) if fits else "")
+    moves = tr("{moves}; confirmed", moves=moves_in_words(event)) if event.confirmed else moves_in_words(event)
+    return moves + (tr(" (as a hint only, this fits {names})", names=fits) if fits else "")
 
 
 def sizes_in_words(station: StationFindings) -> str:
@@ -108,7 +109,9 @@ def logs_report(findings: Findings, method: str, false_alarms_per_week: float, p
         else tr("The recommended detector; false alarms a week asked for: {rate:g}.", rate=false_alarms_per_week)
     )
     stations = [(one.name, one.node_id, *_figures(one), brief(one.log.moment(-1))) for one in findings.stations]
-    events = [(brief(e.time), _length(e), e.station, event_in_words(e)) for e in reversed(findings.events)]
+    events = [
+        (brief(e.time), _alarm_for(e), e.station, f"{e.size:.1f}", event_in_words(e)) for e in reversed(findings.events)
+    ]
     checks = [
         (
             one.station,
@@ -122,7 +125,7 @@ def logs_report(findings: Findings, method: str, false_alarms_per_week: float, p
     ]
     about_p = tr(
         "p is the share of made-up events, laid over the station's own log, that raised an alarm, with its 95 % "
-        "interval. In such an event {event}. A log has no labels, so every alarm counts as a false one here.",
+        "interval. In such an event {event}. Every event that is not confirmed counts as a false alarm.",
         event=assumed_event(),
     )
     return page(
@@ -141,7 +144,8 @@ def logs_report(findings: Findings, method: str, false_alarms_per_week: float, p
             ),
             section(
                 tr("Events, the latest first"),
-                table([tr("Start"), tr("Alarm for"), tr("Station"), tr("Signals")], events, _LISTED),
+                table([tr("Start"), tr("Alarm for"), tr("Station"), tr("Size"), tr("Signals")], events, _LISTED),
+                paragraph(_about_size(), "note") if events else "",
             ),
             *(section(one.name, *_station(findings, one, progress)) for one in findings.stations[:_PLOTTED_STATIONS]),
             paragraph(tr("The Watch tab plots the other stations."), "note") * (len(stations) > _PLOTTED_STATIONS),
@@ -155,6 +159,14 @@ def logs_report(findings: Findings, method: str, false_alarms_per_week: float, p
             section(tr("What was read"), bullets(headings_in_words(findings))),
         ],
     )
+
+
+def _about_size() -> str:
+    return tr("Size is the largest move in the first hour: 1 is 0.1 mg/L of chlorine, 0.1 of pH, 10 mV or 10 µS/cm.")
+
+
+def _alarm_for(event: Event) -> str:
+    return _length(event) if event.ended else tr("{length} so far", length=_length(event))
 
 
 def _station(findings: Findings, station: StationFindings, progress: Progress) -> Iterator[str]:
@@ -187,6 +199,10 @@ def _station(findings: Findings, station: StationFindings, progress: Progress) -
                 sizes=sizes_in_words(station),
             ),
             "note",
+        )
+        yield table(
+            [tr("Moves, in standard deviations"), *map(str, station.p_by_size)],
+            [("p", *(f"{p:.2f}" for p in station.p_by_size.values()))],
         )
 
 

@@ -1,165 +1,144 @@
-"""How unusual the water is at each row: the recommended detector, short of its threshold.
+"""How unusual the water is at a row: the recommended detector, short of its thresholds.
 
 A signal's move is its latest mean less its mean a little earlier, for lags from two minutes to over an hour. It is
 measured against the moves of the hours before, so a restless signal needs a larger one, and a lasting change of water
 is forgotten within hours. Contamination moves several signals at once, while a probe fails alone: so each signal's
 evidence is capped, and the second strongest counts most.
 
-Arrays are rows × signals unless they say otherwise, in single precision, with NaN where nothing is known.
+Only the rows that are asked for are measured, each from the `LOOK_BACK_S` before it. So the newest row of a log costs
+the same however long the log is. Arrays are in single precision, with NaN where nothing is known.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.progress import SILENT, Progress
 from .baseline import Baseline
-from .windows import DAY, HOUR, MINUTE, LookBack, TrailingMeans, carried_forward
+from .tuning import Tuning
+from .windows import DAY, HOUR, MINUTE, TrailingMeans, carried_forward, rows_at
 
-# The constants of the score were tuned together, on the first two thirds of the logs of GECCO 2018, CANARY's Station B
-# and Logan's Water Lab and Main Street. `make bench ARGS=logs` judges them on the rest.
+LOOK_BACK_S = 3.4 * DAY
 
-# What a move is.
+# These and the form of the score were chosen with all the logs of `Tuning` in view.
 LAGS_S = tuple(minutes * MINUTE for minutes in (1.8, 4.5, 9, 18, 36, 72))  # just under round times, as clocks jitter
-_LATEST_SHARE = 0.25  # of the lag, over which the latest mean is taken
-_ROUTINE_SHARE = 0.5  # of the move that this time of day usually brings, which is taken off
-_RETURN_SPREADS = 1.5  # a move back towards the usual level counts only for what lies within this much of it, or beyond
-
-# What it is measured against: the usual move, which is never taken for less than the probe's noise.
-_MEMORIES = ((1.5 * HOUR, 1), (12 * HOUR, 1), (3 * DAY, 2))  # seconds over which moves are averaged, with their weights
-_LARGEST_REMEMBERED = 4  # in spreads plus steps, so that one leap does not blind the detector
-_NOISE_SPREADS, _NOISE_STEPS = 0.2, 0.6
-
-# How moves become evidence, and evidence a score.
-_UNEXPECTED_WEIGHT = 0.3  # of a move against the direction that contamination usually takes
+_LATEST_SHARE = 0.5  # of the lag, over which the latest mean is taken
 _FULL_WEIGHT_LAG_S, _LAG_EXPONENT = 18 * MINUTE, 0.1  # a move over a longer lag weighs a little more
-_HALF_EVIDENCE = 2.5  # the move, in usual ones, that gives half of a signal's most
-RANK_WEIGHTS = (0.25, 1.0, 0.5)  # of the strongest signal, the second and the third
-
-# A lone move is measured against the day's spread, widened by these shares of the step and of the usual move.
-_ALONE_STEPS, _ALONE_USUAL_MOVES = 0.5, 0.25
-
-# Not tuned: a long log is scored in batches, each with as much of its past as the score looks back.
-_BATCH_ROWS, _LOOK_BACK_S = 30_000, 3.2 * DAY
+_MEMORIES_S = 1.5 * HOUR, 12 * HOUR, 3 * DAY  # over which the usual moves are averaged
+_SAMPLED_S = 5 * MINUTE  # one move in each such time is enough for them
+_LARGEST_REMEMBERED = 1.5  # in spreads plus steps, so that one event does not blind the detector to the next
+# A lone move is measured against the day's spread, widened by these shares of the step and of the usual moves.
+_ALONE_STEPS, _ALONE_USUAL_MOVES, _ALONE_RETURN_SPREADS = 0.5, (0.25, 0.25, 0.5), 1.5
 
 
-class Changes(NamedTuple):
-    """The scores of a log. Those by signal are positive for a rise, and 0 where nothing is known."""
+class Moves(NamedTuple):
+    """What some rows show, before any `Tuning`. The first five are lags × rows × signals, the others rows × signals."""
 
-    together: np.ndarray  # by row, the joint score: from 0 to the sum of `RANK_WEIGHTS`
-    evidence: np.ndarray  # each signal's part in that score, from -1 to 1
-    alone: np.ndarray  # its move over the longest lag, in standard deviations of its day
-
-
-@dataclass(frozen=True)
-class _Readings:
-    """A batch of rows, with the baseline that holds for each."""
-
-    values: np.ndarray
-    look_back: LookBack
-    means: TrailingMeans
-    last_day_mean: np.ndarray  # of the 24 hours up to each row
-    level: np.ndarray  # this and the next two as in `Baseline`
+    move: np.ndarray
+    routine: np.ndarray  # the median move at this time of the last three days, such as a pump's start brings
+    above: np.ndarray  # how far the latest mean is above both yesterday's level and the last 24 hours' mean
+    below: np.ndarray
+    usual_squared: np.ndarray  # with a first axis more, for `_MEMORIES_S`
     spread: np.ndarray
     step: np.ndarray
+    alone: np.ndarray  # from the longest lag to the row's own reading, in standard deviations of the day; 0 if unknown
 
 
-def score_changes(
-    seconds: np.ndarray, values: np.ndarray, directions: np.ndarray, baseline: Baseline, progress: Progress = SILENT
-) -> Changes:
-    """Scores each row from the rows up to it.
+def measure_moves(seconds: np.ndarray, values: np.ndarray, baseline: Baseline, rows: np.ndarray) -> Moves:
+    """At the `rows`, which rise, of a log with these readings."""
+    start, stop = int(np.searchsorted(seconds, seconds[rows[0]] - LOOK_BACK_S)), rows[-1] + 1
+    seconds, values, day, rows = seconds[start:stop], values[start:stop], baseline.day[start:stop], rows - start
+    means, now = TrailingMeans(carried_forward(seconds, values)), seconds[rows]
+    level, spread, step = (daily.astype(np.float32).take(day[rows], 0) for daily in baseline[1:4])
+    day_mean = means.between(np.searchsorted(seconds, now - DAY, "right"), rows)
+    high, low = np.maximum(day_mean, level), np.minimum(day_mean, level)
 
-    `directions` says for each signal whether contamination raises it (1), lowers it (-1) or may do either (0).
-    """
-    whole = Changes(np.zeros(len(seconds), np.float32), *np.zeros((2, *values.shape), np.float32))
-    start = 0
-    while start < len(seconds):
-        progress.step(start / len(seconds))
-        first = int(np.searchsorted(seconds, seconds[start] - _LOOK_BACK_S))
-        stop = start + max(_BATCH_ROWS, start - first)
-        batch = _score_batch(_readings(seconds, values, baseline, slice(first, stop)), directions, progress)
-        for scores, part in zip(whole, batch):
-            scores[start:stop] = part[start - first :]
-        start = stop
-    return whole
+    samples = np.flatnonzero(np.diff(seconds // _SAMPLED_S, prepend=-np.inf))
+    largest = np.nan_to_num(_LARGEST_REMEMBERED * (baseline.spread + baseline.step), nan=np.inf)[day[samples]]
+    other_days = np.array([rows_at(seconds, now - days * DAY + MINUTE / 2) for days in (1, 2, 3)])
+    needed = np.zeros(len(seconds), dtype=bool)
+    needed[rows] = needed[samples] = needed[other_days] = True
+    place, measured = np.cumsum(needed) - 1, np.flatnonzero(needed)
 
+    move, routine, above, below = np.empty((4, len(LAGS_S), *level.shape), np.float32)
+    usual_squared = np.empty((len(_MEMORIES_S), *move.shape), np.float32)
+    for lag, lag_s in enumerate(LAGS_S):
+        latest, earlier = _latest_and_earlier(seconds, means, measured, lag_s)
+        moves, reached = latest - earlier, latest.take(place[rows], 0)
+        move[lag], above[lag], below[lag] = moves.take(place[rows], 0), reached - high, low - reached
+        one, two, three = (_or_nan(moves.take(place[then], 0), then) for then in other_days)
+        middle = np.maximum(np.minimum(one, two), np.minimum(np.maximum(one, two), three))
+        routine[lag] = np.where(np.isnan(middle), 0, middle)
+        sizes = np.minimum(np.abs(moves.take(place[samples], 0)), largest)
+        # Of the moves that ended a lag ago or earlier, so that no move is measured against itself.
+        usual_squared[:, lag] = _usual_moves(seconds[samples], sizes, now - lag_s) ** 2
 
-def _readings(seconds: np.ndarray, values: np.ndarray, baseline: Baseline, rows: slice) -> _Readings:
-    look_back, means = LookBack(seconds[rows]), TrailingMeans(carried_forward(seconds[rows], values[rows]))
-    level, spread, step = (
-        by_day.astype(np.float32).take(baseline.day[rows], 0)
-        for by_day in (baseline.level, baseline.spread, baseline.step)
-    )
-    return _Readings(values[rows], look_back, means, means.since(look_back.first(DAY)), level, spread, step)
-
-
-def _score_batch(readings: _Readings, directions: np.ndarray, progress: Progress) -> Changes:
-    """Each row takes the lag that gives it the highest joint score."""
-    look_back, means = readings.look_back, readings.means
-    noise_squared = (_NOISE_SPREADS * readings.spread) ** 2 + (_NOISE_STEPS * readings.step) ** 2
-    largest = np.nan_to_num(_LARGEST_REMEMBERED * (readings.spread + readings.step), nan=np.inf)
-    together, evidence = np.zeros(len(readings.values), np.float32), np.zeros(readings.values.shape, np.float32)
-    for lag_s in LAGS_S:
-        progress.check()
-        latest = means.since(look_back.first(_LATEST_SHARE * lag_s))
-        earlier = look_back.ago(means.since(look_back.first(lag_s)), lag_s)
-        move = latest - earlier
-        usual_squared = _usual_move_squared(look_back, np.minimum(np.abs(move), largest), lag_s)
-        move -= _ROUTINE_SHARE * _routine_move(look_back, move)
-        size = _weight(move, directions, lag_s) * _departure(readings, latest, move)
-        strength = _strength(size**2, usual_squared + noise_squared)
-        score = _joint_score(strength)
-        better = score > together
-        together[better], evidence[better] = score[better], (np.sign(move) * strength)[better]
-    alone = _lone_move(readings, earlier, usual_squared)  # those of the last lag, which is the longest
-    return Changes(together, np.nan_to_num(evidence), np.nan_to_num(alone))
+    own = values[rows]
+    leap = own - earlier.take(place[rows], 0)  # those of the last lag, which is the longest
+    variance = spread**2 + (_ALONE_STEPS * step) ** 2 + _weighed(_ALONE_USUAL_MOVES, usual_squared[:, -1])
+    size = _departure(leap, own - high, low - own, _ALONE_RETURN_SPREADS * spread)
+    alone = np.nan_to_num(np.sign(leap) * size / np.sqrt(variance)).astype(np.float32)
+    return Moves(move, routine, above, below, usual_squared, spread, step, alone)
 
 
-def _usual_move_squared(look_back: LookBack, sizes: np.ndarray, lag_s: float) -> np.ndarray:
-    """From the `sizes` of the moves that ended a lag ago or earlier, so that no move is measured against itself."""
-    means, squared = TrailingMeans(sizes), np.zeros_like(sizes)
-    for length_s, weight in _MEMORIES:
-        squared += (weight * np.fmax(means.since(look_back.first(length_s)), 0)) ** 2
-    return look_back.ago(squared, lag_s)
+def _latest_and_earlier(
+    seconds: np.ndarray, means: TrailingMeans, rows: np.ndarray, lag_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    latest = means.between(np.searchsorted(seconds, seconds[rows] - _LATEST_SHARE * lag_s, "right"), rows)
+    then = rows_at(seconds, seconds[rows] - lag_s)
+    return latest, _or_nan(means.between(np.searchsorted(seconds, seconds[then] - lag_s, "right"), then), then)
 
 
-def _routine_move(look_back: LookBack, move: np.ndarray) -> np.ndarray:
-    """The median of the moves at this time of the last three days, such as a pump's start brings; 0 without them."""
-    jitter_s = MINUTE / 2
-    one, two, three = (look_back.ago(move, days * DAY - jitter_s) for days in (1, 2, 3))
-    median = np.maximum(np.minimum(one, two), np.minimum(np.maximum(one, two), three))
-    return np.where(np.isnan(median), 0, median)
+def _usual_moves(seconds: np.ndarray, sizes: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """Memories × moments × signals: the mean of the `sizes` in the time before each moment."""
+    means, (lasts, place) = TrailingMeans(sizes), np.unique(rows_at(seconds, moments), return_inverse=True)
+    firsts = (np.searchsorted(seconds, seconds[lasts] - length_s, "right") for length_s in _MEMORIES_S)
+    return np.array([_or_nan(np.fmax(means.between(first, lasts), 0), lasts) for first in firsts]).take(place, 1)
 
 
-def _departure(readings: _Readings, reached: np.ndarray, move: np.ndarray) -> np.ndarray:
+def _or_nan(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The `values`, with NaN written where `rows_at` found no row."""
+    values[np.flatnonzero(rows < 0)] = np.nan
+    return values
+
+
+def _weighed(weights: tuple[float, ...], squares: np.ndarray) -> np.ndarray:
+    return sum((weight**2 * square for weight, square in zip(weights[1:], squares[1:])), weights[0] ** 2 * squares[0])
+
+
+def _departure(move: np.ndarray, above: np.ndarray, below: np.ndarray, near: np.ndarray) -> np.ndarray:
     """The size of a move, but for a return to where the signal has been today or yesterday."""
-    way = np.sign(move)
-    beyond_usual = np.minimum(way * (reached - readings.last_day_mean), way * (reached - readings.level))
-    return np.fmax(np.minimum(beyond_usual + _RETURN_SPREADS * readings.spread, np.abs(move)), 0)
+    return np.fmax(np.minimum(np.where(move > 0, above, below) + near, np.abs(move)), 0)
 
 
-def _weight(move: np.ndarray, directions: np.ndarray, lag_s: float) -> np.ndarray:
-    unexpected = move * directions.astype(np.float32) < 0
-    by_direction = np.where(unexpected, np.float32(_UNEXPECTED_WEIGHT), np.float32(1))
-    return by_direction * (lag_s / _FULL_WEIGHT_LAG_S) ** _LAG_EXPONENT
+def joint_scores(moves: Moves, directions: np.ndarray, tuning: Tuning) -> tuple[np.ndarray, np.ndarray]:
+    """By row, the score at the lag that gives the highest; and each signal's evidence there, from -1 to 1.
+
+    Evidence nears 1 however far a signal moves: a failing probe must not outweigh the others. `directions` says for
+    each signal whether contamination usually raises it (1), lowers it (-1) or may do either (0).
+    """
+    noise_squared = (tuning.spreads * moves.spread) ** 2 + (tuning.steps * moves.step) ** 2
+    memories = tuning.recent_moves, tuning.half_day_moves, tuning.three_day_moves
+    near, directions = tuning.return_spreads * moves.spread, directions.astype(np.float32)
+    together, evidence = np.zeros(len(near), np.float32), np.zeros_like(near)
+    for lag, lag_s in enumerate(LAGS_S):
+        move = moves.move[lag] - tuning.routine_share * moves.routine[lag]
+        size = _departure(move, moves.above[lag], moves.below[lag], near)
+        squared = (size * (lag_s / _FULL_WEIGHT_LAG_S) ** _LAG_EXPONENT) ** 2
+        strength = np.fmax(squared / (squared + noise_squared + _weighed(memories, moves.usual_squared[:, lag])), 0)
+        strength = np.where(move * directions < 0, tuning.unexpected_weight * strength, strength)
+        first, second, third = _three_largest(strength)
+        score = tuning.strongest_weight * first + second + tuning.third_weight * third
+        better = np.flatnonzero(score > together)
+        together[better], evidence[better] = score[better], np.copysign(strength[better], move[better])
+    return together, evidence
 
 
-def _strength(size_squared: np.ndarray, usual_squared: np.ndarray) -> np.ndarray:
-    """A signal's evidence, which nears 1 however far it moves: a failing probe must not outweigh the others."""
-    return np.fmax(size_squared / (size_squared + _HALF_EVIDENCE**2 * usual_squared), 0)
-
-
-def _joint_score(strength: np.ndarray) -> np.ndarray:
-    """By row, the weighted sum of its strongest signals."""
-    ranked = np.sort(strength, axis=1)[:, ::-1]
-    return np.sum([weight * column for weight, column in zip(RANK_WEIGHTS, ranked.T)], axis=0)
-
-
-def _lone_move(readings: _Readings, earlier: np.ndarray, usual_squared: np.ndarray) -> np.ndarray:
-    """From the `earlier` mean to each single reading, in standard deviations."""
-    move = readings.values - earlier
-    variance = readings.spread**2 + (_ALONE_STEPS * readings.step) ** 2 + _ALONE_USUAL_MOVES**2 * usual_squared
-    return np.sign(move) * _departure(readings, readings.values, move) / np.sqrt(variance)
+def _three_largest(values: np.ndarray) -> np.ndarray:
+    """Of each row, with zeros if it has fewer. Several times quicker than sorting such short rows."""
+    ranked = np.zeros((3, len(values)), values.dtype)
+    for column in values.T:
+        for rank in ranked:
+            rank[:], column = np.maximum(rank, column), np.minimum(rank, column)
+    return ranked

@@ -11,6 +11,7 @@ from .screening import Screened
 from .windows import HOUR, LONGEST_PAUSE, median
 
 QUIET_S = HOUR  # without an alarm, that ends an event
+DESCRIBED_S = 12 * HOUR  # from its start, in which a signal that alarms is named
 # The move that has a size of 1, at every station: in mg/L, pH, mV, µS/cm and NTU. Chosen by judgement.
 _UNIT_MOVES = {"chlorine": 0.1, "ph": 0.1, "orp": 10, "conductivity": 10, "turbidity": 0.5, "toc": 0.2, "oxygen": 0.2}
 _UNIT_SHARE = 0.1  # of its level, for any other signal
@@ -22,7 +23,8 @@ def describe_event(log: StationLog, screened: Screened, alarms: np.ndarray, rows
     start, stop = np.searchsorted(seconds, seconds[first] - np.array([2.5, 0.5]) * HOUR)
     before = median(screened.values[start:stop]) if stop > start else np.full(len(signals), np.nan)
     first_hour = screened.values[first : np.searchsorted(seconds, seconds[first] + HOUR)]
-    ways = _ways(screened, alarms[first : last + 1], median(first_hour[: last + 1 - first]) - before, first)
+    described = alarms[first : min(last + 1, int(np.searchsorted(seconds, seconds[first] + DESCRIBED_S)))]
+    ways = _ways(screened, described, median(first_hour[: last + 1 - first]) - before, first)
     before = np.where(np.isnan(before), screened.baseline.level[screened.baseline.day[first]], before)
     peaks = np.fmax.reduce(np.abs(first_hour - before), axis=0)
     sizes = [peaks[column] / _unit_move(signals[column].kind, before[column]) for column in ways]

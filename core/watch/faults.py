@@ -39,9 +39,12 @@ def fault_names() -> dict[str, str]:
 
 
 def find_faults(
-    screened: Screened, expected: np.ndarray | None, progress: Progress
+    screened: Screened, between: np.ndarray, expected: np.ndarray | None, progress: Progress
 ) -> tuple[list[FaultRows], np.ndarray]:
-    """The faults; and, as signals × rows, whether each probe worked from that row to the next."""
+    """The faults; and, as signals × rows, whether each probe worked from that row to the next.
+
+    The intervals that lie `between` two files are no gaps.
+    """
     seconds, values = screened.seconds, screened.values
     present = np.isfinite(values) | screened.invalid | screened.silenced
     gaps = [_gaps(seconds, flags) for flags in present.T]
@@ -50,7 +53,8 @@ def find_faults(
         for first, last in own_gaps:
             works[first:last] = False
     out = ~working.any(axis=0)
-    found = [FaultRows(-1, "gap", first, last + 1, "") for first, last in flagged_runs(seconds, out)]
+    missed = flagged_runs(seconds, out & ~np.append(between, False))
+    found = [FaultRows(-1, "gap", first, last + 1, "") for first, last in missed]
     checks = {"range": rules.outside_healthy_range(screened), "unsteady": rules.off_recent_mean(screened)}
     if expected is not None:
         checks["neighbour"] = rules.off_neighbour(screened, expected)

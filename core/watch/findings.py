@@ -23,6 +23,7 @@ class Event:
     contaminants: tuple[str, ...]  # those of the thesis's Table 29 that fit; a hint only
     size: float  # the largest move in its first hour; 1 is the same move at every station, such as 0.1 mg/L of chlorine
     ended: bool  # an hour's quiet has followed it in the log; if not, `end_time` is only its last alarm so far
+    confirmed: bool = False  # known to be real, and so no false alarm
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,10 @@ class StationFindings:
     p_low: float  # its 95 % interval
     p_high: float
     trials: int  # the made-up events that it rests on
-    false_alarms_per_week: float  # a log has no labels, so every alarm is counted
-    availability: float  # the share of the time in which its probes worked, averaged over them
+    p_by_size: dict[int, float]  # for that event with all its moves of so many standard deviations
+    false_alarms_per_week: float  # every event is counted that is not confirmed
+    weeks: float  # in which they were counted
+    availability: float  # the share of its files' time in which its probes worked, averaged over them
     offline: bool  # at the end of the logs
     last_reading: datetime  # up to which its log speaks, by `log_end.end_of`; its start if no probe ever worked
     event_sizes: dict[str, tuple[float, float]]  # by heading, the moves that p assumes, in the signal's unit

@@ -104,10 +104,10 @@ class Rules:
 
     def __init__(self, screened: Screened, expected: np.ndarray | None, progress: Progress) -> None:
         self._expected = expected
-        self.alarms = self.alarms_for(screened, progress)
+        self.alarms = self.alarms_for(screened, None, progress)
 
-    def alarms_for(self, screened: Screened, progress: Progress) -> np.ndarray:
-        """`alarms` for the end of the same log with other readings."""
+    def alarms_for(self, screened: Screened, _wanted: np.ndarray | None, progress: Progress) -> np.ndarray:
+        """`alarms` for the end of the same log with other readings, in all its rows."""
         moved = off_recent_mean(screened)
         progress.check()
         if self._expected is not None:

@@ -7,46 +7,40 @@ the station. A threshold is therefore the highest of three levels that a few eve
 - the station's everyday scores, carried out along a power law to the rate that was asked for;
 - for each pattern, such as a pair of signals, the level that it passes no more often than its share of that rate. A
   station's nuisances repeat themselves, as storms do that always raise conductivity and turbidity.
+
+All that is kept of the past are its peaks: days × `BLOCKS` × patterns, the highest score of each pattern in each part
+of each day, and NaN where the log has no row.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..runtime.progress import SILENT, Progress
-from .windows import DAY, HOUR, periods
+from .windows import days_before
 
 EVERYDAY_DAYS, PATTERN_DAYS = 28, 84
-_BLOCK = 4 * HOUR
-_BLOCKS_A_WEEK, _EVERYDAY_SHARE, _TAIL = 42, 1 / 3, 0.2
+BLOCKS = 6  # of a day
+# Chosen by judgement: the share of blocks that pass the everyday score, and the power that carries it out.
+_EVERYDAY_SHARE, _TAIL = 0.4, 0.2
 
 
-def daily_thresholds(
-    seconds: np.ndarray,
-    score: np.ndarray,
-    pattern: np.ndarray,
-    floor: np.ndarray,
-    per_week: float,
-    pattern_share: float,
-    progress: Progress = SILENT,
-) -> np.ndarray:
-    """Days × patterns. `score` and `pattern` have an entry for each row; `floor` has one for each pattern."""
-    day, firsts = periods(seconds, DAY)
-    block, block_firsts = periods(seconds, _BLOCK)
-    block_peaks, block_days = np.maximum.reduceat(score, block_firsts), day[block_firsts]
-    peaks = np.zeros((len(firsts), len(floor)))
-    high = np.flatnonzero(score > floor.min())
-    np.maximum.at(peaks, (day[high], pattern[high]), score[high])
-    reach = (_BLOCKS_A_WEEK * _EVERYDAY_SHARE / per_week) ** _TAIL
-    levels, everyday = np.empty(peaks.shape), np.full(len(firsts), floor.min())
-    for today in range(len(firsts)):
-        progress.check()
-        past = slice(*np.searchsorted(block_days, [max(today - EVERYDAY_DAYS, 1), today]))
-        blocks = np.sort(block_peaks[past])
-        calm = max((block_peaks[past] <= everyday[block_days[past]]).sum(), 0.75 * len(blocks))  # without the alarms
-        if calm:
-            everyday[today] = max(floor.min(), reach * blocks[int(calm * (1 - _EVERYDAY_SHARE))])
-        ranked = np.sort(peaks[max(today - PATTERN_DAYS, 0) : today], axis=0)[::-1]
-        allowed = int(min(per_week, 1) + pattern_share * per_week * len(ranked) / 7)  # days; one is on credit
-        levels[today] = np.maximum(np.maximum(floor, everyday[today]), ranked[allowed] if allowed < len(ranked) else 0)
-    return levels
+def everyday_limits(peaks: np.ndarray, per_week: float, first_day: int) -> np.ndarray:
+    """Days × patterns, from `first_day` on. A log's first day has no scores, and does not count."""
+    peaks = np.concatenate([np.full_like(peaks[:1], np.nan), peaks[1:]])
+    past = np.moveaxis(days_before(peaks, EVERYDAY_DAYS)[first_day:], 2, 1)
+    ordered = np.sort(past.reshape(*past.shape[:2], -1), axis=2)
+    place = (np.isfinite(ordered).sum(axis=2, keepdims=True) * (1 - _EVERYDAY_SHARE)).astype(int)
+    reach = (7 * BLOCKS * _EVERYDAY_SHARE / per_week) ** _TAIL
+    return reach * np.nan_to_num(np.take_along_axis(ordered, place, 2)[..., 0])
+
+
+def pattern_limits(peaks: np.ndarray, floor: float, per_week: float, share: float, first_day: int) -> np.ndarray:
+    """Days × patterns, from `first_day` on: the `floor`, or the level that keeps a pattern to its `share`."""
+    daily = np.fmax.reduce(peaks, axis=1)
+    seen = np.minimum(np.arange(first_day, len(daily)), PATTERN_DAYS)
+    allowed = (min(per_week, 1) + share * per_week * seen / 7).astype(int)  # days; one is on credit
+    limits, days = np.full((len(seen), daily.shape[1]), floor), np.flatnonzero(allowed < seen)
+    for pattern in np.flatnonzero((daily > floor).sum(axis=0) > allowed[0]):
+        past = days_before(daily[:, pattern], PATTERN_DAYS)[first_day + days]
+        limits[days, pattern] = np.fmax(floor, -np.sort(-past, axis=1)[range(len(days)), allowed[days]])
+    return limits

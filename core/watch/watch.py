@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, time
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from ..runtime.progress import SILENT, Progress
 from ..runtime.text import percent, some, tr
 from ..tables.batches import Source, read_sheet
 from . import calibration, sites, trials
+from .coverage import between_files
 from .detector import Detector
 from .events import QUIET_S, describe_event
+from .false_alarms import PLACE_FIELDS, false_alarm_rate, read_confirmed, with_confirmed
 from .faults import find_faults
 from .findings import Fault, Findings, StationFindings, clock_seconds
-from .log import StationLog, read_logs
+from .log import Heading, StationLog, read_logs
 from .log_end import end_of, is_behind
 from .rules import Neighbour, Rules
 from .screening import Screened, screen_readings
@@ -29,17 +32,26 @@ from .windows import DAY, HOUR, LONGEST_PAUSE, WEEK, flagged_runs, median
 
 METHODS = ("recommended", "thesis")
 RATES = (0.01, 50)  # the false alarms a week that may be asked for
-_EPISODE_S = 6 * HOUR  # an alarm that stays on counts again after this
+
+
+class ReadLogs(NamedTuple):
+    """Logs that have been read already, from these `sources`."""
+
+    sources: list[Source]
+    logs: list[StationLog]
+    headings: list[Heading]
+    warnings: list[str]
 
 
 def detect_events(
-    logs: Source | list[Source],
+    logs: Source | list[Source] | ReadLogs,
     *,
     method: str = "recommended",
     false_alarms_per_week: float = 1.0,
     stations: Source | None = None,
     signals: Source | None = None,
     calibrations: Source | None = None,
+    confirmed: Source | None = None,
     encoding: str = FALLBACK_ENCODING,
     progress: Progress = SILENT,
 ) -> Findings:
@@ -54,6 +66,7 @@ def detect_events(
     stations: each station's node id, and its neighbour upstream.
     signals: corrects what headings are taken for, and gives precisions, valid ranges and set points.
     calibrations: checks against standard solutions.
+    confirmed: events that were real, and so are no false alarms.
     encoding: of text files that are not in Unicode.
     progress: follows the work, and may cancel it.
     """
@@ -61,14 +74,21 @@ def detect_events(
         raise InputError(tr("There is no method '{name}'. Use {names}.", name=method, names=" or ".join(METHODS)))
     if not RATES[0] <= false_alarms_per_week <= RATES[1]:
         raise InputError(tr("Ask for {low:g} to {high:g} false alarms a week.", low=RATES[0], high=RATES[1]))
-    sources = logs if isinstance(logs, list) else list(logs) if type(logs) is tuple else [logs]
+    given = logs.sources if isinstance(logs, ReadLogs) else logs
+    sources = given if isinstance(given, list) else list(given) if type(given) is tuple else [given]
     if not sources and calibrations is None:
         raise InputError(tr("There are no readings. Choose log files or a table layer."))
     warnings: list[str] = []
     small_table = partial(read_sheet, encoding=encoding, warn=warnings.append)
     user_signals = [] if signals is None else read_signals(small_table(signals, ("heading", "kind")))
-    read, headings = read_logs(
-        sources, user_signals, encoding, progress.stage(tr("Reading the logs"), 0, 0.3), warnings
+    if isinstance(logs, ReadLogs):
+        read, headings = logs.logs, logs.headings
+        warnings += logs.warnings
+    else:
+        reading = progress.stage(tr("Reading the logs"), 0, 0.3)
+        read, headings = read_logs(sources, user_signals, encoding, reading, warnings)
+    between = between_files(
+        read, sources, lambda one: read_logs([one], user_signals, encoding, progress.quiet(), [])[0]
     )
     known = {heading.signal.heading.casefold() for heading in headings}
     of_quality = (signal.heading for signal in user_signals if signal.kind in (*QUALITY, ""))
@@ -92,8 +112,13 @@ def detect_events(
         first = share.part(0, 0.4)
         detector = Rules(own, expected, first) if method == "thesis" else Detector(own, false_alarms_per_week, first)
         probes = replace(log, signals=tuple(own.signals), values=own.values)
-        _add_station(found, probes, own, site, detector, expected, ends, share.part(0.4, 1))
-        warnings += _cautions(found.stations[-1], method, false_alarms_per_week)
+        _add_station(found, probes, own, between[log.station], site, detector, expected, ends, share.part(0.4, 1))
+    if confirmed is not None:
+        found = with_confirmed(
+            found, read_confirmed(small_table(confirmed, PLACE_FIELDS), found.events, warnings.append)
+        )
+    for station in found.stations:
+        warnings += _cautions(station, method, false_alarms_per_week)
     found.faults.extend(_calibration_faults(found))
     in_seconds = datetime.timestamp if any(log.zoned for log in read) else clock_seconds
     for listed in (found.events, found.faults):
@@ -105,6 +130,7 @@ def _add_station(
     found: Findings,
     log: StationLog,
     screened: Screened,
+    between: np.ndarray,
     site: sites.Site,
     detector: Detector | Rules,
     expected: np.ndarray | None,
@@ -114,18 +140,16 @@ def _add_station(
     """Adds one station to `found`. `ends` are those of all the logs."""
     seconds, name, node = log.seconds, log.station, site.node_id or (log.station if site.row is None else "")
     headings, quality = [signal.heading for signal in log.signals], log.columns(QUALITY)
-    episodes = flagged_runs(seconds, detector.alarms.any(axis=1), QUIET_S)
-    for rows in episodes:
+    for rows in flagged_runs(seconds, detector.alarms.any(axis=1), QUIET_S):
         progress.check()
         found.events.append(describe_event(log, screened, detector.alarms, rows, node))
-    faults, working = find_faults(screened, expected, progress.part(0, 0.2))
+    faults, working = find_faults(screened, between, expected, progress.part(0, 0.2))
     for column, kind, first, last, detail in faults:
         signal = headings[column] if column >= 0 else ""
         found.faults.append(Fault(name, node, signal, kind, log.moment(first), log.moment(last), detail))
-    chance = trials.detection_chance(screened, working, detector.alarms_for, progress.part(0.2, 1))
-    steps, learnt = np.diff(seconds), seconds[0] + trials.LEARNING
+    chance, by_size = trials.detection_chances(screened, working, between, detector.alarms_for, progress.part(0.2, 1))
+    steps, learnt = np.where(between, 0, np.diff(seconds)), seconds[0] + trials.LEARNING
     weeks = steps[(steps <= LONGEST_PAUSE) & (seconds[:-1] >= learnt) & working[quality, :-1].any(axis=0)].sum() / WEEK
-    count = sum(1 + (seconds[b] - max(seconds[a], learnt)) // _EPISODE_S for a, b in episodes if seconds[b] >= learnt)
     trusted = working[quality].T
     trusted[1:] |= working[quality, :-1].T  # the reading that ends a working interval counts too
     alive = np.flatnonzero((trusted & np.isfinite(log.values[:, quality])).any(axis=1))
@@ -136,8 +160,10 @@ def _add_station(
             name,
             node,
             *chance,
-            false_alarms_per_week=float(count / weeks) if weeks * WEEK >= DAY else math.nan,
-            availability=float(working[quality, :-1].mean(axis=0) @ steps / steps.sum()) if len(steps) else math.nan,
+            p_by_size=by_size,
+            false_alarms_per_week=false_alarm_rate(found.events, log, weeks),
+            weeks=float(weeks),
+            availability=float(working[quality, :-1].mean(axis=0) @ steps / steps.sum()) if steps.any() else math.nan,
             offline=not len(alive) or is_behind(last_reading, ends),
             last_reading=last_reading,
             event_sizes={headings[n]: (trials.SIZES[0] * units[n], trials.SIZES[1] * units[n]) for n in quality},
@@ -190,8 +216,9 @@ def _cautions(station: StationFindings, method: str, asked: float) -> Sequence[s
     """What makes a station's figures less than they seem."""
     log, cautions = station.log, []
     days = (log.seconds[-1] - log.seconds[0]) / DAY
+    filled = np.minimum(np.diff(log.seconds), DAY).sum() / DAY  # without the time between two files
     if math.isnan(station.p):
-        cautions.append(tr("its log of {days:.1f} days is too short to measure p, which takes a week", days=days))
+        cautions.append(tr("its log of {days:.1f} days is too short to measure p, which takes a week", days=filled))
     if method == "recommended" and days < 3:
         cautions.append(tr("the detector raises no alarm on its first day, and is still learning on the next two"))
     if len(log.seconds) > 1 and np.median(np.diff(log.seconds)) > LONGEST_PAUSE:
@@ -200,7 +227,7 @@ def _cautions(station: StationFindings, method: str, asked: float) -> Sequence[s
         cautions.append(tr("it has one signal of water quality, so only a large move raises an alarm"))
     if station.availability < 0.5:
         cautions.append(tr("its probes worked only {share} of the time", share=percent(station.availability)))
-    expected = asked * max(days - 3, 0) / 7
+    expected = asked * station.weeks
     if station.false_alarms_per_week / asked * expected > 1.5 * expected + 3 * math.sqrt(expected) + 1:
         remedy = (
             tr("give set points that suit its water") if method == "thesis" else tr("look at what its events share")

@@ -24,10 +24,6 @@ class LookBack:
             self._firsts[length] = np.searchsorted(self._seconds, self._seconds - length, "right")
         return self._firsts[length]
 
-    def ago(self, values: np.ndarray, length: float) -> np.ndarray:
-        """For each row, the values as they stood `length` seconds before it."""
-        return _standing(self._seconds, values, self.first(length) - 1, self._seconds - length)
-
 
 class TrailingMeans:
     """Trailing means of `values`, from one running sum. They are in single precision."""
@@ -40,20 +36,33 @@ class TrailingMeans:
 
     def since(self, first: np.ndarray) -> np.ndarray:
         """The mean from row `first[row]` up to each row itself; NaN where that holds no reading."""
+        return self.between(first, np.arange(len(first)))
+
+    def between(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """The mean from each row of `first` up to and with that of `last`; NaN where that holds no reading."""
+        sums, counts = (total.take(last + 1, 0) - total.take(first, 0) for total in (self._sums, self._counts))
         with np.errstate(invalid="ignore", divide="ignore"):
-            sums, counts = self._sums[1:] - self._sums.take(first, 0), self._counts[1:] - self._counts.take(first, 0)
             return np.divide(sums, counts, dtype=np.float32)
 
 
+def rows_at(seconds: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """The last row at or before each of `moments`; -1 if there is none, or only a stale one."""
+    rows = np.searchsorted(seconds, moments, "right") - 1
+    return np.where(moments - seconds[rows] > LONGEST_PAUSE, -1, rows)
+
+
 def values_at(seconds: np.ndarray, values: np.ndarray, moments: np.ndarray) -> np.ndarray:
-    """The last row at or before each of `moments`; NaN if there is none, or only a stale one."""
-    return _standing(seconds, values, np.searchsorted(seconds, moments, "right") - 1, moments)
-
-
-def _standing(seconds: np.ndarray, values: np.ndarray, rows: np.ndarray, moments: np.ndarray) -> np.ndarray:
+    """The values in the `rows_at` these `moments`; NaN where there is none."""
+    rows = rows_at(seconds, moments)
     found = values.take(rows, 0)
-    found[np.flatnonzero((rows < 0) | (moments - seconds[rows] > LONGEST_PAUSE))] = np.nan
+    found[np.flatnonzero(rows < 0)] = np.nan
     return found
+
+
+def days_before(daily: np.ndarray, count: int) -> np.ndarray:
+    """For each day of `daily`, the `count` days before it along a new last axis; NaN before the first."""
+    padded = np.concatenate([np.full((count, *daily.shape[1:]), np.nan, daily.dtype), daily[:-1]])
+    return np.lib.stride_tricks.sliding_window_view(padded, count, axis=0)
 
 
 def last_flagged(flags: np.ndarray) -> np.ndarray:
@@ -87,13 +96,6 @@ def flagged_runs(seconds: np.ndarray, flags: np.ndarray, quiet: float | None = N
         return []
     ends = np.flatnonzero(np.diff(rows) > 1 if quiet is None else np.diff(seconds[rows]) > quiet)
     return list(zip(rows[np.append(0, ends + 1)].tolist(), rows[np.append(ends, -1)].tolist()))
-
-
-def periods(seconds: np.ndarray, length: float) -> tuple[np.ndarray, np.ndarray]:
-    """The number of each row's period, counting from the first row and only periods that hold a row; and the first
-    row of each period."""
-    starts = np.diff(np.floor((seconds - seconds[0]) / length), prepend=-1) > 0
-    return np.cumsum(starts) - 1, np.flatnonzero(starts)
 
 
 def median(values: np.ndarray) -> np.ndarray:

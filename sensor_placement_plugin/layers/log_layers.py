@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransformContext, QgsVectorLayer
 
@@ -14,11 +14,12 @@ from ...core.report import log_plot, palette
 from ...core.report.logs import hint_in_words, moves_in_words, sizes_in_words
 from ...core.runtime.progress import SILENT, Progress
 from ...core.runtime.text import tr
-from ...core.tables.batches import Growing, Source, check_rows
-from ...core.watch import calibration, sites
+from ...core.tables.batches import Source, check_rows
+from ...core.watch import calibration, false_alarms, sites
 from ...core.watch.faults import OUT_OF_ORDER
 from ...core.watch.findings import Event, Fault, Findings, StationFindings
 from ...core.watch.signals import NUMBERS
+from ...core.watch.trials import FIXED_SIZES
 from ...core.watch.watch import detect_events
 from .. import settings
 from ..read.node_finder import NodeFinder
@@ -26,7 +27,12 @@ from ..read.sheets import Features, shape_of
 from . import styles
 from .layer_data import Column, LayerData
 
-_HEADINGS = {"stations": sites.NAME_FIELDS, "signals": ("heading", "kind"), "calibrations": calibration.HEADINGS}
+_HEADINGS = {
+    "stations": sites.NAME_FIELDS,
+    "signals": ("heading", "kind"),
+    "calibrations": calibration.HEADINGS,
+    "confirmed": false_alarms.PLACE_FIELDS,
+}
 
 
 class Watched(NamedTuple):
@@ -48,12 +54,12 @@ def watch(
     method: str,
     false_alarms_per_week: float,
     progress: Progress,
-    growing: bool = False,
+    detect: Callable[..., Findings] = detect_events,
 ) -> Watched:
-    """Runs `detect_events` on the files and the `layers`, whose keys are readings, stations, signals, calibrations."""
+    """Runs `detect` on the files and the `layers`, whose keys are `readings` and the names of its tables."""
     readings, placed = layers.get("readings"), layers.get("stations")
     paths = [*files, *([readings.path] if readings and readings.path else [])]
-    logs: list[Source] = [Growing(path) if growing else path for path in paths]
+    logs: list[Source] = [*paths]
     warnings: list[str] = []
     if readings and not readings.path:
         check_rows(readings.name, readings.count)
@@ -64,18 +70,19 @@ def watch(
         for role, headings in _HEADINGS.items()
         if (layer := layers.get(role))
     }
-    stations, signals, calibrations = (read[role][0] if role in read else None for role in _HEADINGS)
-    findings = detect_events(
+    stations, signals, calibrations, confirmed = (read[role][0] if role in read else None for role in _HEADINGS)
+    findings = detect(
         logs,
         method=method,
         false_alarms_per_week=false_alarms_per_week,
         stations=stations,
         signals=signals,
         calibrations=calibrations,
+        confirmed=confirmed,
         encoding=settings.code_page(),
         progress=progress,
     )
-    findings.warnings[:0] = warnings
+    findings = replace(findings, warnings=[*warnings, *findings.warnings])
     shapes = read["stations"][1] if placed else []
     points = {
         station.name: [part[0] for part in shape_of(shapes[station.site].centroid())]
@@ -110,10 +117,11 @@ def events_layer(watched: Watched) -> LayerData:
         Column("fits", str, tr("Contaminants that fit (a hint only)")),
         Column("size", float, tr("Largest move in its first hour (1: as 0.1 mg/L of chlorine)")),
         Column("ended", int, tr("Followed by an hour's quiet (1) or not (0)")),
+        Column("confirmed", int, tr("Known to be real (1) or not (0)")),
     ]
     rows = (
-        _row(watched, event, moves_in_words(event), hint_in_words(event), event.size, int(event.ended))
-        for event in watched.findings.events
+        _row(watched, one, moves_in_words(one), hint_in_words(one), one.size, int(one.ended), int(one.confirmed))
+        for one in watched.findings.events
     )
     return LayerData("events", tr("Events"), "Point", columns, rows, _style_events)
 
@@ -134,7 +142,8 @@ def _station_row(watched: Watched, one: StationFindings) -> tuple[list[Point], t
     points, node = watched.place(one.name, one.node_id)
     figures = one.p, one.p_low, one.p_high, one.false_alarms_per_week, one.availability
     status = "offline" if one.offline else None
-    return points, (one.name, node, *figures, status, sizes_in_words(one), _stamp(one.last_reading))
+    rest = sizes_in_words(one), _stamp(one.last_reading), one.weeks, *one.p_by_size.values()
+    return points, (one.name, node, *figures, status, *rest)
 
 
 def nearest_nodes(
@@ -161,6 +170,8 @@ def stations_layer(watched: Watched) -> LayerData:
         Column("status", str, tr("Status at the end of the logs")),
         Column("event_size", str, tr("Moves that p assumes, in two or three signals for 20 min to 4 h")),
         Column("last_reading", str, tr("Last reading")),
+        Column("weeks", float, tr("Weeks in which false alarms were counted")),
+        *(Column(f"p_{n}sd", float, tr("p for moves of {n} standard deviations", n=n)) for n in FIXED_SIZES),
     ]
     rows = [_station_row(watched, one) for one in watched.findings.stations]
     return LayerData("stations", tr("Stations"), "Point", columns, rows, _style_stations)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import time
 from functools import partial
 from html import escape
 from typing import Callable
 
-from qgis.PyQt.QtCore import Qt, QTimer
-from qgis.PyQt.QtWidgets import QApplication, QComboBox, QListWidget
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QApplication, QCheckBox, QComboBox, QListWidget
 
 from ...core.incident.from_logs import logged_incident
 from ...core.report.log_plot import period_around, whole_period
@@ -25,8 +24,8 @@ from ...core.report.logs import (
 from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
 from ...core.runtime.text import tr
+from ...core.watch.false_alarms import Sighting, of_one_incident, with_confirmed
 from ...core.watch.findings import Event, StationFindings
-from ...sensor_placement_plugin import changes
 from ...sensor_placement_plugin.layers import log_layers
 from ...sensor_placement_plugin.layers.layer_data import places
 from ...sensor_placement_plugin.layers.log_layers import Watched
@@ -36,11 +35,11 @@ from ..common.panel import Panel
 from ..common.saving import Results
 from ..common.session import Session
 from ..common.widgets import Text, button, column, holder, quiet, row, shrinkable
+from . import confirming
+from .following import Lookout, save_for_command
 from .form import WatchForm
 from .plot import SignalPlot
 
-LOOK_EVERY_MS = 2000
-_DATABASE_SECONDS = 60  # a database does not tell when another program has written to it
 _LISTED = 500
 _EXAMPLE = {
     "logs": {"files": [str(RESOURCES / "example-log.csv")]},
@@ -49,7 +48,7 @@ _EXAMPLE = {
 
 
 class WatchPanel(Panel):
-    """Following reads the whole log again, so it shows just what a single run would."""
+    """Following shows what a single run on all the rows would."""
 
     def __init__(self, session: Session, view: MapView) -> None:
         super().__init__(session, view)
@@ -61,16 +60,23 @@ class WatchPanel(Panel):
         )
         self.report_button = button(tr("Open the report"), tr("The events, faults and plots, in your browser."))
         self.save_button = button(tr("Save…"), tr("Save the events, faults and stations as layers, with the report."))
+        self.command_button = button(
+            tr("Unattended…"), tr("Save these settings for the command that watches the logs while QGIS is closed.")
+        )
+        self.real = QCheckBox(tr("Confirmed"))
+        self.real.setToolTip(tr("The chosen event was real, and so does not count as a false alarm."))
         self.station.setToolTip(tr("The station to plot"))
         self.events.setToolTip(tr("The events of all stations, the latest first. Pick one to see it."))
         self.events.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.events.setFixedHeight(4 * self.fontMetrics().height() + 10)
-        buttons = row(self.report_button, self.save_button, self.trace_button)
-        self.results = holder(column(self.news, self.events, buttons, self.station, self.figures, self.plot))
+        buttons = row(self.real, self.trace_button), row(self.report_button, self.save_button, self.command_button)
+        self.results = holder(column(self.news, self.events, *buttons, self.station, self.figures, self.plot))
         self.lay_out(self.form, self.status, self.empty, self.saved, self.results, self.cautions)
         self.layout().setStretchFactor(self.results, 100)
-        self._lookout = QTimer(self)
-        self._lookout.timeout.connect(self.look_for_readings)
+        self.lookout = Lookout(self.form, session.project, lambda: self.worker.busy or self.follower.busy, self)
+        self.lookout.grown.connect(partial(self._start, True))
+        self.real.clicked.connect(self._confirm)
+        self.command_button.clicked.connect(self._save_settings)
         self.follower.failed.connect(self.status.error.say)
         self.form.run.clicked.connect(self.find_events)
         self.form.edited.connect(self._edited)
@@ -92,14 +98,13 @@ class WatchPanel(Panel):
         self.watched: Watched | None = None
         self._listed: list[Event] = []
         self._nearest: dict[str, str] = {}  # the node of each station that has only a point
-        self._read: tuple[changes.Stamp, float] = (), 0.0  # the inputs' stamp when last read, and the time
         self.results.hide()
         self.cautions.say()
 
     def draw(self) -> None:
         """Maps the stations, or first reads the logs."""
         if self.watched:
-            self._draw_map()
+            self._recount()
         elif self.form.logs.references and not self.worker.busy:
             self.find_events()
 
@@ -113,7 +118,7 @@ class WatchPanel(Panel):
 
     def stop(self) -> None:
         """Also stops following the logs."""
-        self._lookout.stop()
+        self.lookout.stop()
         super().stop()
 
     def example_replaces(self) -> str:
@@ -140,38 +145,23 @@ class WatchPanel(Panel):
         """Reads the logs with the settings in the form, and starts or stops following them."""
         self.clear_messages()
         self.follower.cancel()
-        self._lookout.stop()
         self._forget()
         self.session.store("watch", self.form.state())
-        if self.form.follow.isChecked():
-            self._lookout.start(LOOK_EVERY_MS)
+        self.lookout.restart()
         self._start(following=False)
 
-    def look_for_readings(self) -> None:
-        """Reads the logs again if they have changed, once the last reading is done."""
-        if self.worker.busy or self.follower.busy or QApplication.activeModalWidget():
-            return
-        project, (stamp, then) = self.session.project, self._read
-        layers = [layer for layer in map(project.mapLayer, self.form.logs.references) if layer is not None]
-        remote = any(layer.providerType() not in ("ogr", "memory", "delimitedtext", "spatialite") for layer in layers)
-        if stamp != changes.stamp(self.form.references(), project) or (
-            remote and time.monotonic() - then > _DATABASE_SECONDS
-        ):
-            for layer in (layer for layer in layers if not layer.isEditable()):
-                layer.reload()
-            self._start(following=True)
-
     def _start(self, following: bool) -> None:
-        self._read = changes.stamp(self.form.references(), self.session.project), time.monotonic()
+        watch = self.lookout.work()
         try:
             request = self.form.request()
         except InputError as error:
             self.status.error.say(str(error))
             return
-        work = partial(log_layers.watch, *request, growing=self.form.follow.isChecked())
-        (self.follower if following else self.worker).start(work, partial(self._found, request[2:], following))
+        worker = self.follower if following else self.worker
+        worker.start(partial(watch, *request), partial(self._found, request[2:], following))
 
     def _found(self, terms: tuple[str, float], following: bool, watched: Watched) -> None:
+        watched = self._with_real_events(watched)
         findings, before, picked = watched.findings, self._station(), self._event()
         known = {(event.station, event.time) for event in self._listed}
         self.watched, self._terms, self._listed = watched, terms, findings.events[: -_LISTED - 1 : -1]
@@ -183,11 +173,12 @@ class WatchPanel(Panel):
                 self.events.item(number).setToolTip(f"<p>{escape(event_in_words(event))}</p>")
             self.station.clear()
             self.station.addItems(names)
-        self.status.error.say()
+        self.status.error.say(*self.lookout.problems[:3])
         self.empty.say()
         self.results.setVisible(bool(names))
         self.events.setVisible(bool(keys))
         self.trace_button.setEnabled(bool(keys))
+        self.real.setEnabled(bool(keys))
         self.cautions.say(*findings.warnings[:3])
         self.figures.setToolTip("<p>" + "<br>".join(map(escape, headings_in_words(findings))) + "</p>")
         if not names:
@@ -221,6 +212,7 @@ class WatchPanel(Panel):
 
     def _show_event(self, *_: object) -> None:
         if event := self._event():
+            self.real.setChecked(any(one.is_of(event) for one in confirming.confirmed(self.session)))
             self.station.setCurrentText(event.station)
             self._show_station(period_around(event), hint_in_words(event))
 
@@ -253,7 +245,36 @@ class WatchPanel(Panel):
 
     def _trace(self, *_: object) -> None:
         if self.watched and (event := self._event()):
-            self.session.go_to("alarm", logged_incident(self.watched.findings, event, self._nodes(self.watched)))
+            along = of_one_incident(map(Sighting.of, self.watched.findings.events), event.time.timestamp())
+            findings = with_confirmed(self.watched.findings, [*confirming.confirmed(self.session), *along])
+            self.session.go_to("alarm", logged_incident(findings, event, self._nodes(self.watched)))
+
+    def _with_real_events(self, watched: Watched) -> Watched:
+        real = [*confirming.confirmed(self.session), *confirming.traced(self.session, watched.findings)]
+        return watched._replace(findings=with_confirmed(watched.findings, real))
+
+    def _confirm(self, is_real: bool) -> None:
+        if event := self._event():
+            confirming.confirm(self.session, event, is_real)
+            self._recount()
+
+    def _recount(self) -> None:
+        """Shows the false alarms without the events that are now known to be real."""
+        if self.watched:
+            self.watched, event = self._with_real_events(self.watched), self._event()
+            shown = event and event.station == self.station.currentText()
+            self._show_station(self.plot.period, hint_in_words(event) if event and shown else "")
+            self._draw_map()
+
+    def _save_settings(self) -> None:
+        if self.watched:
+            self.clear_messages()
+            try:
+                nodes = self._nodes(self.watched)
+                told = save_for_command(self, self.form, self.session, self.watched.findings, nodes)
+                self.saved.say("".join(f"<p>{escape(line)}</p>" for line in told))
+            except InputError as error:
+                self.status.error.say(str(error))
 
     def results_work(self) -> Callable[[Progress], Results] | None:
         """The events, faults, stations and signals, and the report with its plots."""
