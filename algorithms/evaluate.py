@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core.placement.place import evaluate
 from ..core.placement.scoring.problem import Problem
+from ..core.placement.sites import NamedSite
 from ..core.runtime.progress import Progress
 from ..core.runtime.text import tr
 from .common import problem
@@ -17,7 +18,7 @@ from .common.results import PlacingResult
 class Evaluate(PlacingAlgorithm):
     """Scores given sensors."""
 
-    ID = "evaluate"
+    ID, ALWAYS_CHECKED = "evaluate", True
 
     def displayName(self) -> str:
         return tr("Evaluate sensors")
@@ -29,15 +30,16 @@ class Evaluate(PlacingAlgorithm):
                 "where they are blind, on average and in the worst cases."
             ),
             tr(
-                "The log says how much better the same number of sensors could do, at most. To check a design against "
-                "real transport, set Hydraulics to the water-quality simulation."
+                "Its headline is the same check as that of 'Design a sensor network': incidents of any length and "
+                "strength, in moving water. The scores are for the scenarios that you set, and the log says how much "
+                "better the same number of sensors could do on those, at most."
             ),
         ]
 
     def size_parameters(self) -> list[Any]:
         return problem.sensor_parameters()
 
-    def sites(self, loaded: Loaded) -> dict[str, Any]:
+    def sites(self, loaded: Loaded) -> tuple[dict[str, Any], list[NamedSite]]:
         found = loaded.found("SENSORS")
         self._sensor_ids = problem.sensor_ids(loaded, found)
         return problem.sites(loaded, found)

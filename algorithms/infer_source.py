@@ -13,8 +13,9 @@ from ..core.incident.inference.posterior import infer
 from ..core.incident.timeline import evidence_of, timeline_of
 from ..core.placement.scoring.problem import Problem
 from ..core.runtime.text import tr
+from ..sensor_placement_plugin.read.sites import by_node
 from ..sensor_placement_plugin.read.stations import names_in
-from .common import define, incident, networks, problem, scenarios
+from .common import define, incident, networks, scenarios
 from .common.base import Algorithm
 from .common.job import Job
 
@@ -75,7 +76,7 @@ class InferSource(Algorithm):
         timeline = timeline_of(reported, job.say)
         tolerances = {name: job.number(name.upper()) for name in ("tolerance_hours", "tolerance_share")}
         evidence = replace(evidence_of(timeline, {}, **tolerances), later_alarms=())
-        own_p = problem.by_node(job.text("P_FIELD"), [found], grouped=False)
+        own_p = by_node(job.text("P_FIELD"), [found], grouped=False)
         table = scenarios.build(loaded, job.progress.part(0.3, 0.7))[1].table
         diagnosis = infer(
             Problem(table, detection_probability=job.number("P"), site_probabilities=own_p),

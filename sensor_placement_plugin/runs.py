@@ -11,12 +11,15 @@ from typing import Any, Callable
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..core.incident.incident import Station
-from ..core.placement.design import Check
+from ..core.placement.check import Check
+from ..core.placement.overall import Benefit, Forewarning, Overall
 from ..core.placement.place import Placement, TradeOff
+from ..core.placement.plan import CapitalPlan, CurvePoint, FallBack, Purchase
 from ..core.placement.scenarios.settings import Scenarios
 from ..core.placement.scenarios.table import ScenarioTable
 from ..core.placement.scoring.assessment import Scores
 from ..core.placement.scoring.problem import Problem
+from ..core.placement.sites import CriticalCustomer, NamedSite
 from ..core.runtime.text import tr
 from .recipe import Origin, Recipe
 
@@ -34,6 +37,11 @@ class Run:
     inputs: Mapping[str, str] = field(default_factory=dict)  # digests of all but the network, by reference
     check: Check | None = None  # on fresh incidents
     stations: Sequence[Station] = ()  # what a layer said of installed sensors
+    sites: Sequence[NamedSite] = ()  # those with a name or an address
+    critical: Sequence[CriticalCustomer] = ()
+    budget: float | None = None
+    plan: CapitalPlan | None = None
+    appraised: bool = False  # whether there has been an attempt at the plan
 
     @property
     def title(self) -> str:
@@ -99,7 +107,30 @@ class Run:
             {read_path(one) if one.startswith(".") else one: v for one, v in stored.get("inputs", {}).items()},
             Check(*stored["check"]) if stored.get("check") else None,
             [Station(*one) for one in stored.get("stations", ())],
+            [NamedSite(*one) for one in stored.get("sites", ())],
+            [_customer(*one) for one in stored.get("critical", ())],
+            stored.get("budget"),
+            _plan(*stored["plan"]) if stored.get("plan") else None,
+            stored.get("appraised", False),
         )
+
+
+def _customer(name: str, address: str, node_ids: Sequence[str]) -> CriticalCustomer:
+    return CriticalCustomer(name, address, tuple(node_ids))
+
+
+def _plan(
+    overall: Any, purchases: Any, forewarnings: Any, curve: Any, knee: int | None, fall_backs: Any
+) -> CapitalPlan:
+    """From the nested lists that JSON makes of it."""
+    return CapitalPlan(
+        Overall(*overall),
+        [Purchase(node, Benefit(*so_far), Benefit(*without)) for node, so_far, without in purchases],
+        [Forewarning(_customer(*customer), *figures) for customer, *figures in forewarnings],
+        [CurvePoint(tuple(ids), new, cost, score, Benefit(*benefit)) for ids, new, cost, score, benefit in curve],
+        knee,
+        [FallBack(node, replaces, rank, loss, Benefit(*benefit)) for node, replaces, rank, loss, benefit in fall_backs],
+    )
 
 
 def _with_paths(recipe: Recipe, convert: Callable[[str], str]) -> Recipe:

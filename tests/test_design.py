@@ -19,7 +19,7 @@ def test_it_comes_first_and_asks_little():
     first = min(provider.algorithms(), key=lambda algorithm: (algorithm.group(), algorithm.displayName()))
     inputs = [item for item in first.parameterDefinitions() if not item.isDestination()]
     assert first.name() == "design"
-    assert len(inputs) <= 16 and sum(not item.flags() & item.Flag.FlagAdvanced for item in inputs) <= 6
+    assert len(inputs) <= 23 and sum(not item.flags() & item.Flag.FlagAdvanced for item in inputs) <= 6
 
 
 def test_its_figures_are_what_epanet_finds(tmp_path):

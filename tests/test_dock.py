@@ -59,19 +59,20 @@ def test_the_first_click_gives_what_the_algorithm_design_gives(desk):
     assert desk.design.worker.busy
     desk.settle()
     drawn, results = desk.drawn("sensors"), desk.design.results
-    said = [text.text() for text in (results.check, results.headline, results.bound)]
+    said = [line for text in (results.headline, results.beside, results.check) for line in text.text().split("\n")]
+    said.append(results.bound.text())
     cells = {name: results.cells[name][0].text() for name in ("detection", "time_score", "impact_score", "objective")}
-    expected = run("design", INP=EXAMPLE)
+    expected = run("design", INP=EXAMPLE, THREAT=1)
     assert drawn == expected["SENSOR_IDS"].split()
     assert cells == {name: f"{expected[name.upper()]:.4f}" for name in cells}
-    assert set(said) <= set(expected["log"].info) and "fresh incidents" in said[0]
+    assert set(said) <= set(expected["log"].info) and "in which anyone draws" in said[0]
     assert len(results.curve.series[0].points) == 6
 
 
 def test_the_harm_is_given_in_its_unit_with_and_without_sensors(desk, write):
     model = write(FORK)
     desk.place(model, 1, method=RECOMMENDED, harm=3)
-    expected, cells = run("design", INP=model, COUNT=1, HARM=3), desk.design.results.cells
+    expected, cells = run("design", INP=model, COUNT=1, HARM=3, THREAT=1), desk.design.results.cells
     desk.pick(desk.design.current)  # the dock's own run
     names = "mean_impact", "detected_impact", "impact_without", "detected_hours"
     assert desk.session.current is desk.session.runs[0]
@@ -79,12 +80,13 @@ def test_the_harm_is_given_in_its_unit_with_and_without_sensors(desk, write):
     assert "Pipe contaminated, m" in [label.text() for label in desk.design.results.findChildren(QLabel)]
 
 
-def test_the_headline_of_another_method_says_what_it_assumes(desk, monkeypatch):
+def test_another_method_gets_the_same_headline_and_says_what_its_scores_assume(desk, monkeypatch):
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (EXAMPLE, ""))
     desk.click(desk.design.form.browse)
     desk.pick(desk.design.form.method)
     desk.click(desk.design.form.run)
-    assert "facilities, at 00:00" in desk.design.results.headline.text()
+    assert "in which anyone draws" in desk.design.results.headline.text()
+    assert "facilities, at 00:00" in desk.design.results.check.text()
     assert "(design)" in desk.design.results.check.text()
 
 
@@ -130,10 +132,8 @@ def test_without_scipy_the_plugin_says_so(desk, monkeypatch):
 def test_installed_sensors_come_from_a_layer(desk, project):
     project.addMapLayer(table(node_id=["J10", "J50"], name=["Mill", "Quay"]))
     desk.place(EXAMPLE, 1)
-    menu = desk.design.form.installed.menu()
-    menu.aboutToShow.emit()
-    menu.actions()[0].trigger()
-    desk.settle()
+    desk.pick(desk.design.form.layers.boxes["installed"])
+    desk.click(desk.design.form.installed)
     assert sorted(desk.drawn("sensors")) == ["J10", "J50"]
     desk.unload()
     desk.load()

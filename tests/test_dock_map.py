@@ -193,7 +193,7 @@ def test_the_report_opens(desk, monkeypatch):
 
 
 def test_a_dead_end_is_neither_watched_nor_a_blind_spot(desk, monkeypatch):
-    desk.place(EXAMPLE, 5, method=RECOMMENDED)
+    desk.place(EXAMPLE, 5, method=RECOMMENDED, threat=0)
     network, layers = desk.session.workspace(desk.session.current.recipe).network, desk.dock.view.layers()
     nodes, pipes = legend(layers["sources"]), legend(layers["covered"], "link_id")
     idle = {name for name, label in nodes.items() if label == "Its water reaches no node"}

@@ -225,7 +225,7 @@ def test_the_report_is_one_page_with_all_its_parts(tmp_path):
     run("greedy", INP=NET3, COUNT=1, REPORT=tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     headings = ["How well they do", "The sensors", "What each further sensor adds", "Blind spots", "Warnings"]
-    assert re.findall("<h2>(.*)</h2>", page) == [*headings, "Settings"]
+    assert re.findall("<h2>(.*)</h2>", page) == ["What to buy, in this order", *headings, "Settings"]
     assert page.count('role="img"') == 2
     assert "upper bound" in page and "worst 10 %" in page
     assert not re.search("<script|<link|src=|http", page)

@@ -44,7 +44,7 @@ def demo(processing: Any, folder: Path) -> None:
     package.unlink(missing_ok=True)
     outputs = {name: f"ogr:dbname='{package}' table=\"{title}\" (geom)" for name, title in LAYERS.items()}
     print(f"Placing 8 sensors on {model.name}, a utility in Kentucky.\n")
-    parameters = {"INP": str(model), "COUNT": 8, "REPORT": str(folder / "report.html"), **outputs}
+    parameters = {"INP": str(model), "COUNT": 8, "THREAT": 1, "REPORT": str(folder / "report.html"), **outputs}
     results = processing.run("sensorplacement:design", parameters, feedback=Printer())
 
     project = QgsProject.instance()

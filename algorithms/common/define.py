@@ -15,7 +15,7 @@ Parameter = Any
 ANY, POINTS, LINES = (getattr(QgsProcessing.SourceType, f"TypeVector{name}") for name in ("", "Point", "Line"))
 _ADVANCED = core.QgsProcessingParameterDefinition.Flag.FlagAdvanced
 # Added to released algorithms. Unless they are optional, the model builder calls the models saved before invalid.
-_ADDED_LATER = "OWN_NODE", "HARM", "RESPONSE_HOURS"
+_ADDED_LATER = "OWN_NODE", "HARM", "RESPONSE_HOURS", "THREAT"
 
 
 def _finish(parameter: Parameter, help_text: str, basic: bool) -> Parameter:

@@ -9,12 +9,16 @@ from qgis.core import QgsProject
 
 from ...core.placement import studies
 from ...core.placement.place import SOLVERS, Solver
+from ...core.placement.plan import capital_plan
+from ...core.placement.scenarios.kinds import Resources
 from ...core.placement.scoring.problem import Problem
+from ...core.placement.sites import NamedSite
 from ...core.report.design import alternatives
 from ...core.runtime import limits
 from ...core.runtime.progress import Progress
 from ...core.runtime.text import tr
 from ...core.tables.cells import join_ids
+from ...sensor_placement_plugin import settings
 from . import define, networks, problem, scenarios
 from .base import Algorithm
 from .job import Job
@@ -75,6 +79,7 @@ class PlacingAlgorithm(Algorithm):
 
     SOLVER = "greedy"
     HYDRAULICS = 0
+    ALWAYS_CHECKED = False  # else only for a report, since the check may take far longer than the placing
 
     def size_parameters(self) -> list[Any]:
         """How many sensors."""
@@ -131,8 +136,8 @@ class PlacingAlgorithm(Algorithm):
         """The placement, with whatever else the algorithm shows."""
         return PlacingResult(posed, self.designer(loaded.job)(posed, progress))
 
-    def sites(self, loaded: Loaded) -> dict[str, Any]:
-        """The settings of the problem that name nodes."""
+    def sites(self, loaded: Loaded) -> tuple[dict[str, Any], list[NamedSite]]:
+        """The settings of the problem that name nodes, and the sites' names."""
         return problem.sites(loaded)
 
     def preselect(self, project: QgsProject) -> dict[str, Any]:
@@ -157,19 +162,27 @@ class PlacingAlgorithm(Algorithm):
         objective = problem.objective(job, self.probability(job))
         self.designer(job)  # refuses bad settings before the long work
         loaded = scenarios.load_for_scenarios(job)
-        sites = self.sites(loaded)
-        recipe, workspace = scenarios.build(loaded, job.progress.part(0.1, 0.55))
+        sites, named = self.sites(loaded)
+        checked = (self.ALWAYS_CHECKED and not job.file("TABLE")) or job.outputs.wants("REPORT")
+        placing = job.progress.part(0.1, 0.5 if checked else 0.87)
+        recipe, workspace = scenarios.build(loaded, placing.part(0, 0.6))
         compared = objective["worst_case"] and job.has("COUNT")
-        progress = job.progress.stage(tr("Placing"), 0.55, 0.7 if compared else 0.87)
+        progress = placing.stage(tr("Placing"), 0.6, 0.8 if compared else 1)
         outcome = self.solve(loaded, Problem(workspace.table, **objective, **sites), progress)
+        outcome.sites = named
         if compared:
-            self._compare_with_mean(job, outcome)
+            self._compare_with_mean(job, outcome, placing.part(0.8, 1))
+        if checked:
+            ids, resources = outcome.placement.sensor_ids, Resources(cache=settings.cache_folder())
+            checking = job.progress.part(0.5, 0.87)
+            outcome.plan, warnings = capital_plan(loaded.network, outcome.problem, ids, resources, checking)
+            job.warn(*warnings)
         method = solver_names()[SOLVERS.index(self.solver(job).name)] if job.has("COUNT") else tr("Given sensors")
         return conclude(loaded, outcome, method, recipe, workspace)
 
-    def _compare_with_mean(self, job: Job, outcome: PlacingResult) -> None:
+    def _compare_with_mean(self, job: Job, outcome: PlacingResult, progress: Progress) -> None:
         placement = outcome.placement
-        mean = studies.mean_case_design(outcome.problem, self.designer(job), job.progress.part(0.7, 0.87))
+        mean = studies.mean_case_design(outcome.problem, self.designer(job), progress)
         words = tr(
             "The design for the mean ({ids}) scores {mean:.5f} on average and {worst:.5f} in the worst cases.",
             ids=join_ids(mean.sensor_ids),

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.placement.scoring.problem import Weights, check_objective
-from ...core.runtime.errors import InputError
+from ...core.placement.sites import NamedSite
 from ...core.runtime.text import tr
 from ...sensor_placement_plugin.read.node_finder import NodeRows
+from ...sensor_placement_plugin.read.sites import COST_FIELDS, site_terms
 from . import define
 from .job import Job
 from .networks import Loaded
@@ -109,43 +110,30 @@ def objective(job: Job, probability: float | Sequence[float]) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def sites(loaded: Loaded, sensors: NodeRows | None = None) -> dict[str, Any]:
-    """The settings of the problem that name nodes."""
+def sites(
+    loaded: Loaded, sensors: NodeRows | None = None, usual_cost: bool = False
+) -> tuple[dict[str, Any], list[NamedSite]]:
+    """The settings of the problem that name nodes, and the sites' names. With `usual_cost`, a field that is called
+    cost or the like stands in for COST_FIELD."""
     job = loaded.job
-    candidates, excluded, existing = map(loaded.found, ("CANDIDATES", "EXCLUDED", "EXISTING"))
-    if candidates and not candidates.ids:
-        raise InputError(
-            tr("'{layer}' holds no sites. Check its features or the selection.", layer=candidates.sheet.name)
-        )
+    candidates, existing, excluded = places(loaded, "CANDIDATES"), places(loaded, "EXISTING"), loaded.found("EXCLUDED")
+    cost_field = job.text("COST_FIELD")
+    if usual_cost and not cost_field and candidates and (place := candidates.sheet.find(*COST_FIELDS)) is not None:
+        cost_field = candidates.sheet.fields[place]
+        job.say(tr("The costs are those in the field '{field}'.", field=cost_field))
+    terms, named = site_terms(candidates, [existing, sensors], job.text("P_FIELD"), cost_field, job.say)
     return {
-        "candidates": candidates.ids if candidates else None,
+        **terms,
         "excluded": excluded.ids if excluded else [],
         "existing": list(dict.fromkeys([*loaded.ids("EXISTING_IDS"), *(existing.ids if existing else ())])),
-        "site_probabilities": _own_probabilities(job, [candidates, existing, sensors]),
-        "costs": by_node(job.text("COST_FIELD"), [candidates]),
         "node_impact": None if counts_people(job) else impact_by_node(loaded),
-    }
+    }, named
 
 
-def _own_probabilities(job: Job, layers: Sequence[NodeRows | None]) -> dict[str, float]:
-    """From P_FIELD, or else from the stations that `detectevents` has measured."""
-    if field := job.text("P_FIELD"):
-        return by_node(field, layers, grouped=False)
-    stations = [
-        found for found in layers if found and None not in map(found.sheet.find, ("p", "p_low", "availability"))
-    ]
-    job.say(*(tr("Each station of '{layer}' takes its measured p.", layer=found.sheet.name) for found in stations))
-    return by_node("p" if stations else "", stations, grouped=False)
-
-
-def by_node(field: str, layers: Sequence[NodeRows | None], grouped: bool = True) -> dict[str, float]:
-    """The field's values from those of the layers that have it."""
-    holders = [found for found in layers if found and found.sheet.find(field) is not None]
-    if field and not holders:
-        raise InputError(
-            tr("The layer of sites has no field '{field}'. Choose the layer and one of its fields.", field=field)
-        )
-    return {name: value for found in holders for names, value in found.values(field, grouped) for name in names}
+def places(loaded: Loaded, name: str) -> NodeRows | None:
+    """Sites or sensors. Unless the algorithm has a largest distance from a node, they may stand anywhere on a pipe."""
+    job, source = loaded.job, loaded.job.source(name)
+    return loaded.finder.find(source, job.progress.quiet(), on_pipes=not job.has("MAX_DISTANCE")) if source else None
 
 
 def sensor_ids(loaded: Loaded, found: NodeRows | None) -> list[str]:

@@ -9,13 +9,15 @@ from functools import cache
 from typing import Any, Callable
 
 from ...core.placement.assumptions import harm_words
-from ...core.placement.design import Check
+from ...core.placement.check import Check
 from ...core.placement.place import Placement
+from ...core.placement.plan import CapitalPlan
 from ...core.placement.scoring.assessment import source_scores
 from ...core.placement.scoring.nodes import node_coverage
 from ...core.placement.scoring.problem import Problem
+from ...core.placement.sites import CriticalCustomer, NamedSite
 from ...core.report.design import DesignFacts, design_report
-from ...core.report.words import headline, score_rows
+from ...core.report.words import headline, knee_words, own_figures, score_rows, terms_words
 from ...core.runtime.text import tr
 from ...core.tables.cells import join_ids
 from ...sensor_placement_plugin.layers.design_layers import covered_layer
@@ -26,6 +28,7 @@ from ...sensor_placement_plugin.recipe import Recipe, Workspace
 from ...sensor_placement_plugin.runs import Run
 from . import define
 from .networks import Loaded
+from .problem import places
 
 
 @dataclass
@@ -38,6 +41,23 @@ class PlacingResult:
     layers: dict[str, Callable[[], LayerData]] = field(default_factory=dict)
     sections: list[str] = field(default_factory=list)  # of the report
     check: Check | None = None
+    plan: CapitalPlan | None = None
+    sites: Sequence[NamedSite] = ()
+    critical: Sequence[CriticalCustomer] = ()
+
+
+def _overall_values() -> list[tuple[str, str, str]]:
+    """Each output, its label, and the attribute of `Overall` that it holds."""
+    return [
+        ("OVERALL_DETECTION", tr("Detected, of all incidents in which anyone draws the water (0 to 1)"), "detection"),
+        ("OVERALL_DETECTION_ERROR", tr("Standard error of that share"), "detection_error"),
+        ("HARM_AVOIDED", tr("Share of those incidents' harm that is avoided (0 to 1)"), "harm_avoided"),
+        ("MISSED_DEAD_END", tr("Share that is missed at dead ends (0 to 1)"), "dead_end"),
+        ("MISSED_TOO_DILUTE", tr("Share that arrives too dilute (0 to 1)"), "too_dilute"),
+        ("MISSED_NO_SENSOR", tr("Share that reaches no sensor (0 to 1)"), "no_sensor"),
+        ("MISSED_SENSOR_FAILED", tr("Share in which the sensors fail to alarm (0 to 1)"), "sensor_failed"),
+        ("SEARCH_NODES", tr("Typical search area after an alarm (nodes)"), "search_nodes"),
+    ]
 
 
 def _result_values() -> list[tuple[str, str, str]]:
@@ -78,7 +98,7 @@ def placement_outputs(layers: Sequence[Any]) -> list[Any]:
         ),
         define.file_out("REPORT", tr("Report"), tr("HTML files (*.html)"), tr("One page to hand on."), by_default=True),
         define.result("SENSOR_IDS", tr("Node ids of the sensors"), str),
-        *(define.result(name, label) for name, label, _ in _result_values()),
+        *(define.result(name, label) for name, label, _ in (*_overall_values(), *_result_values())),
         define.result("IMPACT_WITHOUT", tr("Mean harm without sensors")),
         define.result("IMPACT_UNIT", tr("Unit of the harm"), str),
         define.result("UPPER_BOUND", tr("Upper bound on the score that was designed for")),
@@ -93,14 +113,19 @@ def conclude(
     """Tells the log, the outputs and the dock, and returns the result values."""
     job, posed, placement = loaded.job, outcome.problem, outcome.placement
     job.warn(*placement.warnings)
-    job.say(tr("Sensors: {ids}", ids=join_ids(placement.sensor_ids)), *headline(placement, posed, outcome.check))
+    job.say(tr("Sensors: {ids}", ids=join_ids(placement.sensor_ids)), *terms_words(placement, posed))
+    if plan := outcome.plan:
+        job.say(*headline(placement, posed, plan), knee_words(plan))
+    job.say(*own_figures(placement, posed, outcome.check))
     job.say(*(f"{name} {score}: {meaning}" for name, score, meaning in score_rows(placement.scores, posed)))
     job.say(placement.bound_in_words)
     _hand_over(loaded, outcome, method)
     run = Run(method, recipe, posed.settings(), placement, loaded.network.fingerprint, check=outcome.check)
-    installed = loaded.found("SENSORS") or loaded.found("EXISTING")
-    job.finished = replace(run, stations=stations_of(installed)), workspace
+    run = replace(run, sites=outcome.sites, critical=outcome.critical, budget=job.number("BUDGET"))
+    installed = loaded.found("SENSORS") or places(loaded, "EXISTING")
+    job.finished = replace(run, stations=stations_of(installed), plan=plan, appraised=plan is not None), workspace
     scores = {name: getattr(placement.scores, attribute) for name, _, attribute in _result_values()}
+    scores.update({name: getattr(plan.overall, field) if plan else math.nan for name, _, field in _overall_values()})
     return {
         "SENSOR_IDS": join_ids(placement.sensor_ids),
         **{name: None if math.isnan(value) else value for name, value in scores.items()},
@@ -118,7 +143,7 @@ def _hand_over(loaded: Loaded, outcome: PlacingResult, method: str) -> None:
     nodes, progress = posed.table.nodes.find(placement.sensor_ids), job.progress.part(0.87, 0.9)
     sources = cache(lambda: source_scores(posed, placement.sensor_ids, progress))
     layers: dict[str, Callable[[], LayerData]] = {
-        "OUTPUT": lambda: placement_layer(network, placement, harm_words(posed)),
+        "OUTPUT": lambda: placement_layer(network, posed, placement, outcome.plan, outcome.sites),
         "OUTPUT_SOURCES": lambda: sources_layer(network, posed, sources()),
         "OUTPUT_COVERAGE": lambda: coverage_layer(network, posed, node_coverage(network, posed, nodes, progress)),
         "OUTPUT_PIPES": lambda: covered_layer(network, posed, sources(), placement.sensor_ids, "pipes"),
@@ -126,10 +151,10 @@ def _hand_over(loaded: Loaded, outcome: PlacingResult, method: str) -> None:
     }
     for name, make in layers.items():
         job.outputs.layer(name, loaded.crs, make)
+    further = outcome.check, outcome.plan, outcome.sites, job.number("BUDGET")
     job.outputs.text(
         "REPORT",
         lambda: design_report(
-            DesignFacts(loaded.origin.name, method, network, posed, placement, sources(), outcome.check),
-            outcome.sections,
+            DesignFacts(loaded.origin.name, method, network, posed, placement, sources(), *further), outcome.sections
         ),
     )

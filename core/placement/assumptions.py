@@ -11,6 +11,10 @@ from .scoring.problem import Problem
 
 def harm_words(problem: Problem) -> tuple[str, str]:
     """What the problem's harm is called, and its unit if that is known."""
+    if problem.impact_unit == "people":
+        return tr("People reached"), tr("people")
+    if problem.impact_unit == "customers":
+        return tr("Customers reached"), tr("customers")
     if problem.node_impact is not None:
         return tr("Impact field exposed"), ""
     return harm_label(problem.table.harm) if problem.table.scenarios else (tr("Impact"), "")

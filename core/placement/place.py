@@ -20,7 +20,7 @@ from .scoring.limit import Limit
 from .scoring.problem import Problem
 from .solvers.bound import upper_bound
 from .solvers.greedy import greedy, ranked
-from .solvers.search import Allowance, Search, check_allowance
+from .solvers.search import Allowance, Search, Sites, check_allowance
 from .solvers.solve import SOLVERS, Solution, Solver, fewest, solve
 
 __all__ = ["SOLVERS", "Placement", "Solver", "TradeOff", "describe", "evaluate", "place", "score"]
@@ -194,6 +194,12 @@ def score(problem: Problem, sensor_ids: Sequence[str], progress: Progress = SILE
 def describe(problem: Problem, sensor_ids: Sequence[str], progress: Progress = SILENT) -> Placement:
     """Exactly these sensors in this order, quickly: the bound is NaN and has no `rivals`."""
     return _scored(problem, problem.table.nodes.find(sensor_ids).tolist(), (), progress)
+
+
+def rescored(best: Placement, search: Search, sites: Sites, progress: Progress) -> Placement:
+    """Other sites on the terms of the `best` placement, whose bound thus holds for them too."""
+    other = _scored(search.problem, ranked(search, sites), (), progress)
+    return replace(other, upper_bound=best.upper_bound, rivals=best.rivals, scope=best.scope, warnings=best.warnings)
 
 
 def _by_the_clock(progress: Progress, deadline: float, seconds: float) -> Progress:

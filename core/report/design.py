@@ -6,19 +6,25 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from ..network.network import Network
 from ..placement.assumptions import harm_words, setting_rows
-from ..placement.design import Check
+from ..placement.check import Check
 from ..placement.place import Placement
+from ..placement.plan import CapitalPlan
+from ..placement.scenarios.settings import ANY
 from ..placement.scoring.assessment import SourceScores
 from ..placement.scoring.problem import Problem
+from ..placement.sites import NamedSite
 from ..placement.studies import Alternative
 from ..runtime.text import percent, tr
 from . import palette
+from . import plan as board
 from .figures import Curve, Lines, Markers, curve_figure, map_figure
-from .page import bullets, page, paragraph, section, table
-from .words import headline, quantity, score_rows
+from .page import bullets, page, paragraph, part_title, section, table
+from .words import headline, own_figures, quantity, score_rows, site_warnings, terms_words
 
 _WEAK = 0.9  # a source detected less often is listed among the blind spots
 _MOST_DOTS = 200
@@ -34,14 +40,21 @@ class DesignFacts(NamedTuple):
     placement: Placement
     sources: SourceScores
     check: Check | None = None
+    plan: CapitalPlan | None = None
+    sites: Sequence[NamedSite] = ()
+    budget: float | None = None
 
 
 def design_report(design: DesignFacts, sections: Sequence[str] = ()) -> str:
     """`sections` are further parts of the page, such as `alternatives` gives."""
     placement, scores, problem = design.placement, design.placement.scores, design.problem
-    lead, *caveats = headline(placement, problem, design.check)
-    if placement.cost is not None:
-        lead += " " + tr("The new ones cost {cost}.", cost=quantity(placement.cost))
+    lead, *caveats = own_figures(placement, problem, design.check)
+    terms = [*terms_words(placement, problem), *site_warnings(placement, problem, design.budget)]
+    own = [paragraph(f"{lead} {placement.bound_in_words}", "" if design.plan else "lead"), *map(paragraph, caveats)]
+    if design.plan:
+        first = [*_for_the_board(design, design.plan, terms), part_title(tr("Scores and settings")), *own]
+    else:
+        first = [*own, *map(paragraph, terms), _map(design)]
     counts = range(len(placement.steps))
     curves = [
         Curve(tr("Worst cases"), palette.ROUTE, counts, [step.worst_objective for step in placement.steps]),
@@ -55,9 +68,7 @@ def design_report(design: DesignFacts, sections: Sequence[str] = ()) -> str:
     return page(
         tr("Water-quality sensors for {network}", network=design.name),
         [
-            paragraph(f"{lead} {placement.bound_in_words}", "lead"),
-            *map(paragraph, caveats),
-            _map(design),
+            *first,
             section(
                 tr("How well they do"), table(("", tr("Score"), ""), score_rows(scores, problem)), paragraph(bound)
             ),
@@ -72,6 +83,21 @@ def design_report(design: DesignFacts, sections: Sequence[str] = ()) -> str:
             section(tr("Settings"), table((), settings)),
         ],
     )
+
+
+def _for_the_board(design: DesignFacts, plan: CapitalPlan, terms: Sequence[str]) -> list[str]:
+    placement, problem = design.placement, design.problem
+    lead, *rest = headline(placement, problem, plan)
+    return [
+        paragraph(" ".join([lead, *terms]), "lead"),
+        *map(paragraph, rest),
+        _map(design),
+        board.purchases(plan, problem, design.sites, placement.removed_ids),
+        board.how_many(plan, problem),
+        board.fall_backs(plan, problem, design.sites),
+        board.forewarnings(plan),
+        board.assumptions(plan, problem),
+    ]
 
 
 def alternatives(heading: str, explanation: str, rows: Sequence[Alternative], figure: str = "") -> str:
@@ -95,13 +121,30 @@ def link_detection(network: Network, problem: Problem, sources: SourceScores, se
     """For each link, the detection of its weaker end, which as a rule lies downstream.
 
     It is NaN if neither end is a source, or if one has no sensor and is a source without incidents, as a dead end is.
+    Where a sample leaves most sources out, each of those takes the figure of the nearest that is in it.
     """
     nodes, by_node = network.nodes.position, np.full(len(network.node_ids), np.inf)
     for name, chance in zip(problem.table.source_ids, sources.detection):
         if name in nodes and not (np.isnan(chance) and name in sensor_ids):
             by_node[nodes[name]] = chance
+    if problem.table.is_sparse and np.isfinite(by_node).any():
+        pipes = sparse.csr_matrix(
+            (np.nan_to_num(network.length_m) + 1, (network.link_start, network.link_end)), (len(by_node),) * 2
+        )
+        known = np.flatnonzero(np.isfinite(by_node))
+        nearest = dijkstra(pipes, False, known, return_predecessors=True, min_only=True)[2]
+        by_node = np.where(np.isnan(by_node) & (nearest >= 0), by_node[nearest.clip(0)], by_node)
     detection = np.minimum(by_node[network.link_start], by_node[network.link_end])
     return np.where(np.isinf(detection), np.nan, detection)
+
+
+def why_left_out(problem: Problem) -> str:
+    """What to say of a source that has no incident in the table; nothing if that is just a dead end."""
+    if problem.table.is_sparse:
+        return tr("The sample leaves them out")
+    if problem.table.scenarios and problem.table.scenarios.threat == ANY:
+        return tr("Nobody draws their water")
+    return ""
 
 
 def _map(design: DesignFacts) -> str:
@@ -171,7 +214,8 @@ def _blind_spots(design: DesignFacts) -> str:
     sources, ids = design.sources, design.problem.table.source_ids
     weak = _weak_sources(design.problem, sources, design.placement.sensor_ids)
     idle = np.count_nonzero(np.isnan(sources.detection))
-    left_out = tr("Not counted, as their water reaches no other node: {count:,} of the sources.", count=idle)
+    why = why_left_out(design.problem).lower() or tr("their water reaches no other node")
+    left_out = tr("Not counted, as {why}: {count:,} of the sources.", why=why, count=idle)
     note = paragraph(left_out, "note") if idle else ""
     if not len(weak):
         none = tr("None: every source is detected at least {share:g} % of the time.", share=100 * _WEAK)

@@ -47,6 +47,11 @@ def section(heading: str, *parts: str) -> str:
     return f"<h2>{escape(heading)}</h2>\n" + "\n".join(parts) if any(parts) else ""
 
 
+def part_title(title: str) -> str:
+    """Begins a part of the document, in print on a new page."""
+    return f'<h1 style="break-before: page; margin-top: 2em; font-size: 1.4em">{escape(title)}</h1>'
+
+
 def columns(*parts: str) -> str:
     """HTML parts side by side."""
     return '<div class="columns">' + "".join(f"<div>{part}</div>" for part in parts) + "</div>"

@@ -29,6 +29,7 @@ class RowRules(NamedTuple):
     own_node: bool
     harm: str
     drinkers: harm.Drinkers | None  # only if the harm is one of people
+    faint: float = 0.0  # a node that gets this share of the threshold, but never all, is listed at an infinite time
 
 
 @dataclass(eq=False, repr=False)
@@ -78,6 +79,8 @@ class ForwardModel:
         all_nodes, clock = detected.nodes[place].astype(np.int32), recording.hours
         # A tracer's volume runs from one arrival to the next, and arrivals are read at the ends of steps.
         lag_hours = 0.0 if contaminant.in_mg else STEP_HOURS
+        starts = together[0].start_hours[block.columns.start : block.columns.stop]
+        faint = self._faint(block, detected, starts) if rules.faint else None
         for column, injection in enumerate(block.columns):
             start = together[0].start_hours[injection]
             sources = {  # each with the hours until it starts
@@ -89,9 +92,20 @@ class ForwardModel:
             nodes, hours = nodes[kept], hours[kept]
             for source, begins in reversed(sources.items()):
                 nodes, hours = _with_source(nodes, hours, source, begins if rules.own_node else None)
+            if faint is not None:
+                nodes, hours = np.append(nodes, faint[column]), np.append(hours, np.full(len(faint[column]), np.inf))
             ends = start + np.append(hours + rules.response_hours, np.inf).clip(max=contaminant.horizon_hours)
             drawn_by = _harm_at(ends - lag_hours, clock, volume[column])
             yield Row(nodes, hours, *drawn_by, *(() if other is None else _harm_at(ends, clock, other[column])))
+
+    def _faint(self, block: Block, detected: harm.Above, start_hours: np.ndarray) -> list[np.ndarray]:
+        """By column, the nodes that get the faint share of the threshold within the horizon, but never all of it."""
+        recording = self.recording
+        ends = recording.step_at(start_hours + self.contaminant.horizon_hours).clip(max=recording.steps - 1)
+        limit = self.rules.faint * self.contaminant.threshold
+        faint = harm.Above(block, limit, recording.steps, len(self.network.node_ids))
+        ever = np.bitwise_or.accumulate(faint.table, axis=0)[ends] & ~np.bitwise_or.accumulate(detected.table)[ends]
+        return [faint.nodes[bits >> column & 1 > 0].astype(np.int32) for column, bits in enumerate(ever)]
 
     def _harm(self, block: Block, hazardous: harm.Above, drawn: np.ndarray) -> np.ndarray | None:
         """Columns × (steps + 1): the harm so far, unless it is the volume."""

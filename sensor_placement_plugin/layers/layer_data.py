@@ -29,8 +29,8 @@ FORMAT_PROPERTY, FORMAT_VERSION = "sensor_placement/format", 1
 # From the bottom of the map to its top.
 STACK = (
     "notice", "area", "pipes", "links", "covered", "nodes", "coverage", "sources", "posteriors", "route", "affected",
-    "spread", "front", "ranges", "instants", "samples", "downstream", "upstream", "compared", "sensors", "stations",
-    "faults", "events", "readings", "followed", "shut_in", "actions", "problems",
+    "spread", "front", "ranges", "instants", "curve", "forewarned", "alternates", "samples", "downstream", "upstream",
+    "compared", "sensors", "stations", "faults", "events", "readings", "followed", "shut_in", "actions", "problems",
 )  # fmt: skip
 _WKB_CODES = {"Point": 1, "LineString": 2, "MultiPoint": 4}
 

@@ -7,10 +7,14 @@ from functools import partial
 from typing import Any
 
 from ...core.network.network import Network
+from ...core.placement.assumptions import harm_words
 from ...core.placement.place import Placement
+from ...core.placement.plan import CapitalPlan
 from ...core.placement.scoring.assessment import Scores, SourceScores
 from ...core.placement.scoring.nodes import NodeCoverage
 from ...core.placement.scoring.problem import Problem
+from ...core.placement.sites import NamedSite, SiteBook
+from ...core.report.design import why_left_out
 from ...core.runtime.text import tr
 from ...core.tables.cells import join_ids
 from . import styles
@@ -44,15 +48,34 @@ def score_columns(harm: tuple[str, str] | None = None) -> list[Column]:
     ]
 
 
-def placement_layer(network: Network, placement: Placement, harm: tuple[str, str] | None = None) -> LayerData:
-    """The scores on a sensor's row are those of all sensors up to its rank."""
-    scores, steps = score_columns(harm), placement.steps
+def site_columns() -> list[Column]:
+    """What the user's own layer says of a site."""
+    return [Column("name", str, tr("Name")), Column("address", str, tr("Address")), Column("cost", float, tr("Cost"))]
+
+
+def benefit_columns() -> list[Column]:
+    """The fields of a `Benefit`."""
+    return [
+        Column("overall_detection", float, tr("Detected, of all incidents (0 to 1)")),
+        Column("harm_avoided", float, tr("Harm avoided (0 to 1)")),
+    ]
+
+
+def placement_layer(
+    network: Network, problem: Problem, placement: Placement, plan: CapitalPlan | None, sites: Sequence[NamedSite]
+) -> LayerData:
+    """The figures on a sensor's row are those of all sensors up to its rank, but for those on its failing."""
+    scores, steps = score_columns(harm_words(problem)), placement.steps
     columns = [
         node_column(),
         Column("rank", int, tr("Rank")),
         Column("status", str, tr("New, kept or removed")),
         Column("gain", float, tr("Gain in the total score (0 to 1)")),
         *scores,
+        *site_columns(),
+        *benefit_columns(),
+        Column("failure_detection", float, tr("Detection lost while it fails, of all incidents (0 to 1)")),
+        Column("failure_harm", float, tr("Harm no longer avoided while it fails (0 to 1)")),
     ]
     rows: list[list[Any]] = [
         [
@@ -65,6 +88,14 @@ def placement_layer(network: Network, placement: Placement, harm: tuple[str, str
         for rank, (name, before, after) in enumerate(zip(placement.sensor_ids, steps, steps[1:]), 1)
     ]
     rows += [[name, None, "removed", None, *[None] * len(scores)] for name in placement.removed_ids]
+    book, figures = SiteBook(sites), {}
+    if plan:
+        for node, so_far, without in plan.purchases:
+            lost = plan.overall.detection - without.detection, plan.overall.harm_avoided - without.harm_avoided
+            figures[node] = [*so_far, *lost]
+    for row in rows:
+        cost = problem.costs.get(row[0]) if row[2] == "new" else None
+        row += [*(text or None for text in book[row[0]][1:]), cost, *figures.get(row[0], [None] * 4)]
     return LayerData(
         "sensors", tr("Sensors"), "Point", columns, [(places(network, r[:1]), r) for r in rows], styles.sensors
     )
@@ -82,7 +113,7 @@ def sources_layer(network: Network, problem: Problem, scores: SourceScores) -> L
     ]
     ids = problem.table.source_ids
     rows = ((places(network, row[:1]), row) for row in zip(ids, *(values.tolist() for values in scores)))
-    style = partial(styles.sources, count=len(ids))
+    style = partial(styles.sources, count=len(ids), left_out=why_left_out(problem))
     return LayerData("sources", tr("Sources"), "Point", columns, rows, style)
 
 

@@ -204,14 +204,14 @@ def _by_scale(rules: list[Rule], near: str, far_size: float = 0) -> list[Rule]:
     return rules
 
 
-def sources(layer: QgsVectorLayer, count: int) -> None:
+def sources(layer: QgsVectorLayer, count: int, left_out: str = "") -> None:
     """`count` sources by their detection. Many show only from close by; from afar, `covered` pipes tell the same."""
     size = _size_for(count, 3.6)
     rules = [
         *banded("detection", palette.detection_bands(), "diamond", [size] * 4, 0.2 if size > 2 else 0),
         (tr("Never detected"), '"detection" <= 1e-9', marker("triangle", palette.DANGER, size, width=0)),
         (
-            tr("Its water reaches no node"),
+            left_out or tr("Its water reaches no node"),
             '"detection" IS NULL',
             marker("diamond", "#ffffff", size * 0.7, palette.REMOVED),
         ),
@@ -244,6 +244,23 @@ def coverage(layer: QgsVectorLayer, horizon_hours: float, count: int) -> None:
 def compared(layer: QgsVectorLayer) -> None:
     """Rings, so that a site of both designs shows both."""
     layer.setRenderer(QgsSingleSymbolRenderer(marker("circle", "0,0,0,0", 7.4, palette.ROUTE, 0.9)))
+
+
+def alternates(layer: QgsVectorLayer) -> None:
+    """Fall-back sites: rings in the colour of the sensors, the best of each sensor larger."""
+    best, other = (marker("circle", "#ffffff", size, palette.NEW, 0.5) for size in (3.2, 2.2))
+    set_rules(layer, [(tr("Best fall-back"), '"rank" = 1', best), (tr("Further fall-back"), '"rank" > 1', other)])
+
+
+def forewarned(layer: QgsVectorLayer) -> None:
+    """Critical customers, by how often the alarm comes before the water."""
+    bands = [
+        palette.Band(0.9, 2, "#1b7f6b", tr("Warned in time in over 90 %")),
+        palette.Band(0.5, 0.9, "#f3d55b", tr("50 to 90 %")),
+        palette.Band(-1, 0.5, palette.DANGER, tr("50 % or less")),
+    ]
+    never = tr("Never reached"), '"warned" IS NULL', marker("cross_fill", palette.REMOVED, 3)
+    set_rules(layer, [*banded("warned", bands, "cross_fill", [4] * 3, 0.2), never])
 
 
 def placements(layer: QgsVectorLayer) -> None:

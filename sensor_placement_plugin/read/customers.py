@@ -53,7 +53,7 @@ def read_customers(features: Features, finder: NodeFinder, progress: Progress) -
     customers = Customers(
         node_ids=network.node_ids,
         names=names,
-        addresses=_addresses(sheet),
+        addresses=addresses_in(sheet),
         people=np.ones(len(nodes)) if people is None else _people(sheet, people, finder),
         counts_people=people is not None,
         critical=_critical(sheet, names, progress),
@@ -98,7 +98,8 @@ def _texts(sheet: Sheet, headings: list[str]) -> list[str]:
     return [sheet.label(row, place) or cells.text(values[place]) for row, values in enumerate(sheet.rows)]
 
 
-def _addresses(sheet: Sheet) -> list[str]:
+def addresses_in(sheet: Sheet) -> list[str]:
+    """By row: from one field, or from a house number and a street."""
     parts = zip(_texts(sheet, _ADDRESS), _texts(sheet, _NUMBER), _texts(sheet, _STREET))
     return [whole or f"{number} {street}".strip() for whole, number, street in parts]
 

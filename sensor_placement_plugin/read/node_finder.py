@@ -204,6 +204,7 @@ class NodeFinder:
         if on_pipes:
             found = self.mains.query(np.array([point]), max(self.service_reach, self.reach))
             on_node = distance <= min(found.distance[0] * _AS_NEAR, self.reach)  # such as a tank, or a pump's outlet
+            on_node |= distance <= self.reach and node in (network.link_start[found.link], network.link_end[found.link])
             if found.link[0] >= 0 and not on_node:
                 return network.node_ids[self.mains.junctions(found)[0]]
         if distance > self.reach:

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, Callable
 
-from qgis.core import QgsVectorLayer, QgsWkbTypes
 from qgis.PyQt.QtCore import QPoint
-from qgis.PyQt.QtWidgets import QFormLayout, QMenu
+from qgis.PyQt.QtWidgets import QFormLayout
 
 from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
@@ -16,7 +15,6 @@ from ...core.runtime.text import tr
 from ...core.tables.cells import join_ids
 from ...sensor_placement_plugin import changes
 from ...sensor_placement_plugin.layers.layer_data import LayerData
-from ...sensor_placement_plugin.read.sheets import Features
 from ...sensor_placement_plugin.recipe import Origin, Workspace, open_origin
 from ...sensor_placement_plugin.runs import Run
 from ...sensor_placement_plugin.settings import RESOURCES
@@ -44,7 +42,7 @@ class DesignPanel(Panel):
         self.delete = tool_button("mActionDeleteSelected.svg", tr("Delete this design. Undo brings it back."))
         self.score_again = button(tr("Score these sensors again"), tr("On the network as it is now."))
         self.report_button = button(
-            tr("Open the report"), tr("The map, the scores and the blind spots, in your browser.")
+            tr("Open the report"), tr("What to buy, how many, where else, and the blind spots, in your browser.")
         )
         self.save_button = button(tr("Save…"), tr("Save the layers as a GeoPackage, with the report beside it."))
         self.click_button.setToolTip(
@@ -60,9 +58,9 @@ class DesignPanel(Panel):
             )
         )
         self.lay_out(self.form, self.status, self.empty, self._body)
-        self.form.installed.setMenu(QMenu(self.form.installed))
-        self.form.installed.menu().aboutToShow.connect(self._list_layers)
-        self.form.run.clicked.connect(self._place)
+        self.form.layers.own_layers = lambda: view.layers().values()
+        self.form.run.clicked.connect(lambda: self._start(design_work.placed))
+        self.form.installed.clicked.connect(lambda: self._start(design_work.installed))
         self.form.opened.connect(self.show_network)
         self.form.changed.connect(partial(setattr, session, "network"))
         self.form.chosen.connect(self._choose_network)
@@ -73,6 +71,7 @@ class DesignPanel(Panel):
         self.report_button.clicked.connect(self.open_report)
         self.save_button.clicked.connect(self._save)
         self.results.trade_off_picked.connect(lambda ids: self._edit(ids, tr("Pick a trade-off")))
+        self.results.size_picked.connect(lambda ids: self._edit(ids, tr("Pick another size")))
         self.tool.can_drag = lambda pixel: self._node_at(pixel, self._sensors()) in self._sensors()
         self.tool.dropped.connect(self._move)
         self.form.changed.connect(self._hint)
@@ -114,7 +113,7 @@ class DesignPanel(Panel):
             "Open an EPANET model with the folder button, or press Load the example.\n\n"
             "Network layers in the project are listed too, and so are runs from the Processing toolbox."
         )
-        then = tr("Say how many sensors, and press Place sensors. Installed scores those that you have, from a layer.")
+        then = tr("Say how many new sensors, and press Place sensors. The three layers are optional.")
         wanted = not (self.session.current or self.worker.busy)
         self.empty.say((self.session.complaint or (then if self.form.origin() else first)) * wanted)
 
@@ -172,11 +171,12 @@ class DesignPanel(Panel):
         if self.session.current is None:
             self.session.compute_on_network(self.worker, origin, lambda *_: None, done)
 
-    def _start(self, work: Callable[..., design_work.Made], *references: str) -> None:
+    def _start(self, work: Callable[..., design_work.Made]) -> None:
         self.clear_messages()
         try:
             request, state = self.form.request(), self.form.state()
-            stamps = changes.stamps([*changes.origin_references(request.origin), *references], self.session.project)
+            references = [*changes.origin_references(request.origin), *request.layers.references]
+            stamps = changes.stamps(references, self.session.project)
             opened = open_origin(request.origin, self.session.project)
         except InputError as error:
             self.worker.fail(str(error))
@@ -189,24 +189,6 @@ class DesignPanel(Panel):
             self.draw()
 
         self.worker.start(partial(work, request, opened), done)
-
-    def _place(self) -> None:
-        self._start(partial(design_work.placed, self.form.method_name(), self.form.count.value(), self.form.solver()))
-
-    def _list_layers(self) -> None:
-        menu, own = self.form.installed.menu(), self.view.layers().values()
-        menu.clear()
-        for layer in self.session.project.mapLayers().values():
-            kinds = QgsWkbTypes.GeometryType.PointGeometry, QgsWkbTypes.GeometryType.NullGeometry
-            if isinstance(layer, QgsVectorLayer) and layer.geometryType() in kinds and layer not in own:
-                menu.addAction(layer.name().replace("&", "&&"), partial(self._use_layer, layer.id()))
-        if menu.isEmpty():
-            menu.addAction(tr("The project has no point layer or table")).setEnabled(False)
-
-    def _use_layer(self, layer_id: str) -> None:
-        project = self.session.project
-        layer, contents = Features(project.mapLayer(layer_id)), changes.Contents([layer_id], project)
-        self._start(partial(design_work.installed, layer, contents), layer_id)
 
     def draw(self) -> None:
         """Verifies the current design against its inputs, and then maps it."""
@@ -229,7 +211,7 @@ class DesignPanel(Panel):
     def _drawn(self, run: Run, workspace: Workspace, layers: Sequence[LayerData]) -> None:
         if self.active:
             self.view.show(workspace, layers, only=[data.kind for data in layers])
-        if layers and not design_work.is_complete(run):
+        if layers and not run.appraised:
             work = partial(design_work.completed, run)
             self.session.compute(self.follower, run.recipe, work, lambda _, whole: self.session.swap(run, whole))
 

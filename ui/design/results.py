@@ -1,4 +1,4 @@
-"""What the Design tab shows of a run: headline, scores beside another's, bound, benefit curve and trade-offs."""
+"""What the Design tab shows of a run: the headline and the benefit, and below them scores, bound and trade-offs."""
 
 from __future__ import annotations
 
@@ -11,10 +11,19 @@ from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QLabel, QWidget
 
 from ...core.placement.assumptions import harm_words
 from ...core.placement.scoring.problem import Problem
-from ...core.report.words import headline, quantity, score_rows
-from ...core.runtime.text import tr
+from ...core.report.words import (
+    headline,
+    knee_words,
+    own_figures,
+    quantity,
+    score_rows,
+    site_warnings,
+    terms_words,
+    whole_percent,
+)
+from ...core.runtime.text import percent, tr
 from ...sensor_placement_plugin.runs import Run
-from ..common.plots import BLUE, ORANGE, Plot, PlotSeries
+from ..common.plots import BLUE, GREEN, ORANGE, Plot, PlotSeries
 from ..common.widgets import Text, column, holder, quiet, row, shrinkable
 
 
@@ -50,6 +59,7 @@ class DesignResults(QWidget):
     """`top`, with the headline, is a widget of its own, which the tab puts above the rest."""
 
     trade_off_picked = pyqtSignal(object)  # the sensor ids
+    size_picked = pyqtSignal(object)  # likewise
 
     def __init__(self) -> None:
         super().__init__()
@@ -72,7 +82,14 @@ class DesignResults(QWidget):
         grid.setColumnStretch(0, 1)
         grid.setHorizontalSpacing(12)
         self.headline, self.check, self.bound, self.warnings = Text(bold=True), Text(), Text(), Text()
-        self.top = holder(column(self.headline, self.check))
+        self.caution, self.beside, self.rival, self.knee = Text(), Text(), Text(), Text()
+        self.caution.setStyleSheet("border-left: 3px solid #f3b52b; padding: 4px; background: rgba(243, 181, 43, 45)")
+        self.rival.setStyleSheet(f"color: {ORANGE}")
+        self.top = holder(column(self.caution, self.headline, self.rival, self.beside))
+        self.benefit = Plot()
+        self.benefit.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.benefit.setToolTip(tr("The best sites found for each size. Green is the knee. Click a point to map it."))
+        self._sizes = holder(column(Text(tr("Incidents detected (%)"), bold=True), self.benefit, self.knee))
         self.curve, self.front = Plot(), Plot()
         self.front.setCursor(Qt.CursorShape.PointingHandCursor)
         self.axes = [shrinkable(QComboBox(), [one.label for one in _scores()]) for _ in "yx"]
@@ -91,6 +108,9 @@ class DesignResults(QWidget):
         self._notes.setLayout(column(self.warnings))
         self.setLayout(
             column(
+                self._sizes,
+                Text(tr("Scores"), bold=True),
+                self.check,
                 grid,
                 self.bound,
                 Text(tr("Total score by number of sensors"), bold=True),
@@ -102,13 +122,12 @@ class DesignResults(QWidget):
         for box in self.axes:
             box.currentIndexChanged.connect(self._plot_front)
         self.front.picked.connect(self._picked)
+        self.benefit.picked.connect(self._size_picked)
 
     def present(self, run: Run, compared: Run | None, problem: Problem) -> None:
         """Shows a run, which solved this problem, and perhaps a second beside it."""
         before, self._run = self._run, run
-        lead, *rest = headline(run.placement, problem, run.check)
-        self.headline.say(lead)
-        self.check.say(*rest)
+        self._present_plan(run, compared, problem)
         harm, unit = harm_words(problem)
         self._labels["mean_impact"].setText(harm if unit in harm.lower().split() or not unit else f"{harm}, {unit}")
         meanings = {name: meaning for name, _, meaning in score_rows(run.placement.scores, problem)}
@@ -148,6 +167,39 @@ class DesignResults(QWidget):
         if placement.front and (before is None or before.placement.front is not placement.front):
             self._choose_axes(run)
         self._plot_front()
+
+    def _present_plan(self, run: Run, compared: Run | None, problem: Problem) -> None:
+        """The run's own figure is never the headline, unless the check has failed."""
+        placement, plan = run.placement, run.plan
+        own = own_figures(placement, problem, run.check)
+        if plan:
+            lead, *rest = headline(placement, problem, plan)
+        elif run.appraised:
+            lead, rest = own.pop(0), []
+        else:
+            lead, rest = tr("These sensors are not yet checked on incidents of any kind."), []
+        self.caution.say(*site_warnings(placement, problem, run.budget))
+        self.headline.say(lead)
+        self.beside.say(" ".join(terms_words(placement, problem)), *rest)
+        self.check.say(*own)
+        other = compared.plan.overall if compared and compared.plan else None
+        words = tr("The compared design detects {share}, and avoids {harm} of the harm.")
+        self.rival.say(
+            words.format(share=percent(other.detection), harm=whole_percent(other.harm_avoided)) if other else ""
+        )
+        self._sizes.setVisible(bool(plan and len(plan.curve) > 1))
+        if plan and len(plan.curve) > 1:
+            by_cost = run.budget is not None and all(point.cost is not None for point in plan.curve)
+            points = [((one.cost or 0) if by_cost else one.new, 100 * one.benefit.detection) for one in plan.curve]
+            chosen = [xy for xy, one in zip(points, plan.curve) if set(one.sensor_ids) == set(placement.sensor_ids)]
+            knee = [] if plan.knee is None else [points[plan.knee]]
+            series = [PlotSeries(points, BLUE), PlotSeries(chosen, BLUE, False, 6), PlotSeries(knee, GREEN, False, 4)]
+            self.benefit.plot(series, tr("Cost") if by_cost else tr("New sensors"), whole_x=True)
+            self.knee.say(knee_words(plan))
+
+    def _size_picked(self, index: int) -> None:
+        if self._run and self._run.plan:
+            self.size_picked.emit(self._run.plan.curve[index].sensor_ids)
 
     def _choose_axes(self, run: Run) -> None:
         """The two weighted scores that vary most."""

@@ -17,8 +17,9 @@ from ...runtime.text import percent, some, tr
 from ...transport.rows import Row, pack
 from .cases import Cases, choose_cases
 from .kinds import Resources, Transport, TransportResult, transport_of
-from .settings import SPREADING, Scenarios
+from .settings import ANY, SPREADING, Scenarios
 from .table import BY_ENTRY, BY_ROW, ScenarioTable
+from .threat import play
 
 
 def build_table(
@@ -35,6 +36,8 @@ def build_table(
     as they finish, so an interrupted run resumes and a finished one is not made again. `progress` hears how far it is.
     """
     scenarios = scenarios or Scenarios()
+    if scenarios.threat == ANY:
+        return play(network, scenarios, Resources(executor, cache), progress).table
     return table_by(transport_of(scenarios), network, scenarios, Resources(executor, cache), progress)
 
 

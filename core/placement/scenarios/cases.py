@@ -15,7 +15,8 @@ from ...transport.injection import Injections
 from ...transport.steady import facilities, mean_reach
 from .injections import SOURCE_TYPES, Source, source_name, sources_of
 from .kinds import transport_of
-from .settings import Scenarios
+from .settings import SPREADING, Scenarios
+from .strata import along_pipes
 
 _SMALLEST_SAMPLE = 500  # a smaller one says too little to be taken unasked
 
@@ -57,7 +58,10 @@ def choose_cases(network: Network, scenarios: Scenarios) -> Cases:
             )
         )
         hours = hours[kept]
-    state, source = np.divmod(_picked(len(hours) * len(sources), count, scenarios.seed, warnings), len(sources))
+    picked = _picked(len(hours) * len(sources), count, scenarios.seed, warnings)
+    if scenarios.sources == SPREADING and count < len(hours) * len(sources):
+        picked = _stratified(along_pipes(network, nodes[sources]), len(hours), count, scenarios.seed)
+    state, source = np.divmod(picked, len(sources))
     source = sources[source]
     injections = scenarios.contaminant.injected_at(nodes[source], hours[state])
     return Cases(nodes, weights, hours, shares, state, source, injections, len(state) / asked, warnings)
@@ -145,6 +149,14 @@ def _sample_size(
             )
         )
     return count
+
+
+def _stratified(order: np.ndarray, states: int, count: int, seed: int) -> np.ndarray:
+    """As `_picked`, spread evenly along the sources in this `order`, and over the states."""
+    rng = np.random.default_rng(seed)
+    bounds = np.arange(count + 1) * (states * len(order)) // count
+    place, state = np.divmod(rng.integers(bounds[:-1], bounds[1:]), states)
+    return np.sort((state + rng.integers(states, size=len(order))[place]) % states * len(order) + order[place])
 
 
 def _picked(scenarios: int, count: int, seed: int, warnings: list[str]) -> np.ndarray:

@@ -29,7 +29,7 @@ from ...transport.injection import Injections
 from ...transport.recorder import record
 from ...transport.rows import Row
 from ...transport.steady import FlowGraph, mean_reach
-from .settings import INSTANT, QUALITY, STATES, STORED, Scenarios
+from .settings import ANY, INSTANT, QUALITY, STATES, STORED, Scenarios
 
 _SECONDS_PER_NODE_STEP = 4e-8  # on one core, for each node that a scenario reaches; right within a factor of three
 
@@ -148,7 +148,9 @@ class Simulation(Transport):
         return tr("starting at {times}", times=", ".join(map(_clock, starts)))
 
     def describe(self, scenarios: Scenarios, states: int) -> str:
-        if scenarios.injections:
+        if scenarios.threat == ANY:
+            text = tr("Water-quality simulation of incidents of any length and strength; days: {days}", days=states)
+        elif scenarios.injections:
             text = tr("Water-quality simulation of {count:,} listed injections", count=len(scenarios.injections))
         else:
             text = tr(
@@ -189,7 +191,7 @@ class Simulation(Transport):
         if len(rows) < count:
             progress.say(_time_estimate(network, injections, count - len(rows), scenarios.horizon_hours))
             setup = 0.05 + 0.35 * 1000 / (1000 + count)  # about the share of the flows and their recording
-            model, warnings = self._forward_model(network, injections, scenarios, progress.part(0, setup))
+            model, warnings = self.forward_model(network, injections, scenarios, progress.part(0, setup))
             progress = progress.stage(tr("Following the contaminant"), setup, 1)
             with closing(batches_of_rows(model, [injections, *others], rows, resources.executor, progress)) as batches:
                 for batch in batches:
@@ -210,9 +212,10 @@ class Simulation(Transport):
             found, warnings = [row or unseen for row in found], [*warnings, warning]
         return TransportResult(found, nowhere, tuple(warnings))
 
-    def _forward_model(
-        self, network: Network, injections: Injections, scenarios: Scenarios, progress: Progress
+    def forward_model(
+        self, network: Network, injections: Injections, scenarios: Scenarios, progress: Progress, faint: float = 0.0
     ) -> tuple[ForwardModel, list[str]]:
+        """What follows these injections through the day, and the warnings about its flows. See `RowRules.faint`."""
         first, last = injections.start_hours.min(), injections.start_hours.max() + scenarios.horizon_hours
         limits.check_recording((last - first) / STEP_HOURS, len(network.node_ids) + len(network.link_ids))
         ill = scenarios.harm in harm.OF_PEOPLE
@@ -220,7 +223,7 @@ class Simulation(Transport):
         flows = self.day.flows(network, hours, progress.stage(tr("Simulating the flows"), 0, 0.4))
         recording = record(flows, first, last, scenarios.contaminant.half_life_hours, progress.part(0.4, 1))
         drinkers = _drinkers(flows.network, scenarios, max(last // 24, 1)) if ill else None
-        rules = RowRules(scenarios.response_hours, scenarios.own_node, scenarios.harm, drinkers)
+        rules = RowRules(scenarios.response_hours, scenarios.own_node, scenarios.harm, drinkers, faint)
         # A cluster needs neither the model nor the map.
         bare = replace(network, model=None, vertices={}, xy=network.xy[:0], states=None)  # type: ignore[arg-type]
         return ForwardModel(recording, bare, scenarios.contaminant, rules), list(flows.network.run_warnings)

@@ -27,6 +27,7 @@ from .injections import SOURCE_TYPES, check_together, sources_of
 INSTANT, STATES, QUALITY, STORED = HYDRAULICS = "instant", "states", "quality", "stored"
 SOURCE_SETS = ("facilities", "storage", "all")  # in the order of the parameter SOURCE_SET
 SPREADING = "spreading"
+ONE, ANY = THREATS = "one", "any"  # in the order of the parameter THREAT
 # The Processing parameter behind each setting, where that is not its name in capitals.
 _PARAMETERS = {
     "sources": "SOURCE_SET / SOURCE_IDS / SOURCES", "time_hours": "TIME", "horizon_hours": "HORIZON",
@@ -34,7 +35,7 @@ _PARAMETERS = {
 }  # fmt: skip
 _SIMULATION_ONLY = {
     "start_hours", "threshold", "injection_hours", "mass_rate", "detection_limit", "hazard_limit", "half_life_hours",
-    "dose_response", "population", "injections",
+    "dose_response", "population", "injections", "threat",
 }  # fmt: skip
 _MOST_MG = 1e15  # more would overflow the simulation's floats
 
@@ -65,6 +66,8 @@ class Scenarios:
         that a person drinks and uses in a day. For WST's sigmoid, its a, m, n and τ take the place of the first two.
     population: people by node id (None: from the demands).
     injections: in place of sources, starts and rate, what `read_injections` gives.
+    threat: "one" contaminant, as set above; or "any", which is a `sample` of incidents of any start, length and
+        strength, on days that differ from the model. Their strengths are set against the `hazard_limit`.
     """
 
     hydraulics: str = INSTANT
@@ -86,9 +89,10 @@ class Scenarios:
     dose_response: Sequence[float] = tuple(DoseResponse())
     population: Mapping[str, float] | None = None
     injections: Sequence[Sequence[Any]] = ()
+    threat: str = ONE
 
     def __post_init__(self) -> None:
-        for value, known in (self.hydraulics, HYDRAULICS), (self.harm, ALL_HARMS):
+        for value, known in (self.hydraulics, HYDRAULICS), (self.harm, ALL_HARMS), (self.threat, THREATS):
             _check_known(value, known)
         if isinstance(self.sources, str):
             _check_known(self.sources, (*SOURCE_SETS, SPREADING))
@@ -175,6 +179,11 @@ class Scenarios:
             )
         if self.injections and self.mass_rate:
             raise InputError(tr("The injections of TSG have their own strengths. Leave MASS_RATE empty."))
+        drawn = self.sample and self.own_node and self.detection_limit and self.hazard_limit
+        if self.threat == ANY and (not drawn or self.injections or self.mass_rate):
+            raise InputError(
+                tr("Any threat needs a sample, own-node detection and both limits, and draws its own injections.")
+            )
 
     def _changed(self) -> list[str]:
         return [item.name for item in fields(self) if getattr(self, item.name) != item.default]
@@ -227,7 +236,7 @@ class Scenarios:
     @property
     def in_mg(self) -> bool:
         """Whether concentrations are in mg/L, and not shares of the source's."""
-        return bool(self.mass_rate or self.injections)
+        return bool(self.mass_rate or self.injections or self.threat == ANY)
 
     @property
     def counts_idle(self) -> bool:
@@ -240,6 +249,7 @@ class Scenarios:
         unused |= {"seed"} if not self.sample and not self.seed else set()
         unused |= {"threshold"} if self.in_mg else set()
         unused |= {"sources", "start_hours", "injection_hours"} if self.injections else set()
+        unused |= {"start_hours", "injection_hours"} if self.threat == ANY else set()
         settings = {item.name: getattr(self, item.name) for item in fields(self) if item.name not in unused}
         return json.loads(json.dumps(settings, default=float), parse_int=float)
 

@@ -74,6 +74,11 @@ class ScenarioTable:
         """Whether the rows are only a sample of the scenarios that were asked for."""
         return self.sampled_share < 1
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the sample is so small that it leaves many sources out."""
+        return self.sampled and self.rows < len(self.source_ids)
+
     @cached_property
     def row_probability(self) -> np.ndarray:
         """Each scenario's share of all incidents."""

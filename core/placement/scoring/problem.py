@@ -39,6 +39,7 @@ class Problem:
     costs: by node id, for a budget.
     node_impact: such as people by node id; the sum over the nodes reached takes the place of the volume drawn.
     worst_case, worst_share: design for that share of the scenarios (0: the single worst), and not for the mean.
+    impact_unit: "people" or "customers", if that is what `node_impact` counts.
     """
 
     table: ScenarioTable
@@ -53,6 +54,7 @@ class Problem:
     node_impact: Mapping[str, float] | None = None
     worst_case: bool = False
     worst_share: float = 0.1
+    impact_unit: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "weights", Weights(*self.weights))
@@ -107,6 +109,11 @@ class Problem:
         """Values of p × nodes."""
         own = self.table.nodes.spread(self.site_probabilities, np.nan)
         return np.where(np.isnan(own), np.reshape(self.detection_probability, (-1, 1)).astype(float), own)
+
+    @property
+    def mean_probability(self) -> float:
+        """The general p, on average over its values."""
+        return float(np.mean(self.detection_probability))
 
     @cached_property
     def existing_nodes(self) -> np.ndarray:

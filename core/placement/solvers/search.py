@@ -42,10 +42,19 @@ class Search:
     `cost` and `is_existing` are by site; `size` is the most sensors that a placement may have, existing ones included.
     """
 
-    def __init__(self, problem: Problem, allowance: Allowance, nodes: np.ndarray, progress: Progress) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        allowance: Allowance,
+        nodes: np.ndarray,
+        progress: Progress,
+        scorer: Scorer | None = None,
+    ) -> None:
         self.problem, self.allowance, self.progress = problem, allowance, progress
         self.nodes = np.union1d(nodes, problem.existing_nodes).astype(np.intp)
-        self.scorer = (WorstCaseScorer if problem.worst_case else Scorer)(problem, self.nodes, progress)
+        self.scorer: Scorer = scorer or (WorstCaseScorer if problem.worst_case else Scorer)(
+            problem, self.nodes, progress
+        )
         self.is_existing = np.isin(self.nodes, problem.existing_nodes)
         self.existing: Sites = tuple(np.flatnonzero(self.is_existing).tolist())
         self.moves = min(allowance.moves, len(self.existing))
@@ -59,6 +68,10 @@ class Search:
         self.size = len(self.existing) + count
         self.floor = -allowance.move_penalty * self.moves - 0.01
         self.limit = LimitScorer(allowance.limit, problem, self.nodes, 2 - self.floor) if allowance.limit else None
+
+    def allowing(self, allowance: Allowance) -> Search:
+        """The same sites and scores on other terms."""
+        return Search(self.problem, allowance, self.nodes, self.progress, self.scorer)
 
     def narrowed(self, keep: np.ndarray, sites: Collection[int]) -> tuple[Search, Sites]:
         """The search over the sites in the mask `keep` and in `sites`, and what `sites` are called there."""
