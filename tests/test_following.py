@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import FORK
+from helpers import FORK, run
 from made_logs import AMMONIA, at, during, held_at, made, moved, restless, rows_of, saved
 
 from sensor_placement.core import InputError, Progress
@@ -240,6 +240,29 @@ def test_it_says_when_the_data_stops_and_resumes_and_when_a_file_stays_unreadabl
     assert "South.csv cannot be read" in south and "East.csv" in east
 
 
+def test_the_history_of_a_log_that_is_added_later_calls_nobody(tmp_path):
+    for name in ("North", "South"):
+        saved(tmp_path / f"{name}.csv", rows_of(LOG, slice(400)))
+    terms = {"program": [sys.executable, "-c", RECORDER]}
+    both = {**terms, "logs": ["North.csv", "South.csv"]}
+    for settings in (terms, both, {**both, "signals": {"heading": ["pH"], "set_high": [9]}}):
+        watch = Watch(tmp_path, **settings)
+        watch.look()
+        watch.kill()
+    assert len(watch.told("began")) == 4
+    assert (tmp_path / "watch" / "calls").read_text().splitlines() == ["began North", "began South"]
+
+
+def test_readings_that_come_too_late_are_told_of(tmp_path):
+    watch = Watch(tmp_path)
+    saved(tmp_path / "North.csv", rows_of(LOG, ~during(LOG, 5.7, 2)))
+    watch.look()
+    assert not any("not judged" in line for line in watch.said)
+    saved(tmp_path / "North.csv", LOG)
+    watch.look()
+    assert "not judged" in watch.said[-1]
+
+
 def test_a_stations_name_reaches_the_program_and_the_file_as_text(tmp_path):
     name = '=1+1 $(touch x) "; echo'
     saved(tmp_path / "North.csv", {**rows_of(LOG, slice(400)), "station": [name] * 400})
@@ -312,4 +335,6 @@ def test_the_command_survives_a_kill_and_traces_the_event(tmp_path):
         assert process.returncode == code
     watch.agrees_with(detect_events(log, stations={"station": ["North"], "node_id": ["C"]}).events)
     (traced,) = watch.told("traced")
+    alarms = {"INP": tmp_path / "fork.inp", "SENSOR_IDS": "C", "ALARMS": tmp_path / "watch" / "events.csv"}
+    assert run("trace", **alarms, DEMAND_ERROR=0)["MOST_LIKELY"] in ("R", "A", "C")
     assert "Alarming: North" in Path(traced["report"]).read_text("utf-8") and " sure" in traced["detail"]

@@ -32,6 +32,8 @@ class Ledger:
     interval_s: float = 0.0  # between its readings
     heard_at: float = 0.0  # the Unix time at which that reading came
     stopped: bool = False
+    caught_up: bool = False  # whether its log has been read to the end, so that further events are news
+    acted_until_s: float = -np.inf  # the start of the last event that was news
 
     def note_event(self, episode: Episode) -> Iterator[Notice]:
         """An event is one that was told if it lies within an hour of that, since late readings may move its start."""
@@ -41,6 +43,7 @@ class Ledger:
             one for one in self.episodes if max(one.start_s - episode.end_s, episode.start_s - one.end_s) <= QUIET_S
         )
         if (told := next(near, None)) is None:
+            self.acted_until_s = max(self.acted_until_s, episode.start_s if self.caught_up else -np.inf)
             yield event_notice(BEGAN, episode.event)
         elif told.event.ended:
             return
@@ -51,6 +54,12 @@ class Ledger:
         self.episodes = sorted([*self.episodes, episode], key=lambda one: one.start_s)
         while len(self.episodes) > _KEPT_EVENTS or self.episodes[0].end_s < episode.start_s - _KEPT_S:
             self.told_until_s = self.episodes.pop(0).end_s
+
+    def catch_up(self, since_s: float) -> list[Episode]:
+        """Ends the station's history. Returns those of its events since then that are yet to be acted on."""
+        fresh = [one for one in self.episodes if one.end_s >= since_s and one.start_s > self.acted_until_s + QUIET_S]
+        self.caught_up, self.acted_until_s = True, max([self.acted_until_s, *(one.start_s for one in fresh)])
+        return fresh
 
     def note_rows(self, log: StationLog, now: float) -> Iterator[Notice]:
         """Rows without any reading of water quality are no sign of life."""

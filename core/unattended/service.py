@@ -28,14 +28,14 @@ from ..watch.signals import read_signals
 from ..watch.sites import NAME_FIELDS
 from ..watch.windows import HOUR, MINUTE
 from .ledger import Ledger
-from .notices import BEGAN, FAILED, Notice, append_once, as_csv, run_program, stamp
+from .notices import BEGAN, ENDED, FAILED, Notice, append_once, as_csv, event_notice, run_program, stamp
 from .settings import WatchSettings
 from .stations import Installed, as_findings, installed
 from .store import Store, episode_from_json, episode_to_json
 from .tracing import network_of, trace_event
 
 EVENTS, NOTICES, STATE = "events.csv", "notices.csv", "state.sqlite"
-_FRESH_S = 12 * HOUR  # of what the logs hold at the first start, only so much is acted on
+_FRESH_S = 12 * HOUR  # of the history in a log, that is acted on
 _PATIENCE_S = 2 * MINUTE  # with a file that cannot be read, as one cannot while it is rotated
 
 
@@ -65,8 +65,9 @@ class Service:
             self._store.restore(self._follower)
         else:
             self._store.forget_logs()
-        self._caught_up: bool = memo.get("caught_up", False) and bool(self._follower.feeds)
         self._ledgers = defaultdict(Ledger, {k: Ledger.from_json(v) for k, v in memo.get("ledgers", {}).items()})
+        for name in self._ledgers.keys() - self._follower.stations.keys():
+            self._ledgers[name].caught_up = False
         self._unreadable: dict[str, float | None] = memo.get("unreadable", {})  # since when; None once it is told
         self._unwritten: dict[str, str] = memo.get("unwritten", {})  # lines, by the file's name
         self._calls = [Notice(*one) for one in memo.get("calls", ())] if settings.program else []
@@ -98,7 +99,6 @@ class Service:
         self._place_stations()
         told = self._note_events(news) + self._note_data(news, now)
         if self._collect() or told or news.feeds:
-            self._caught_up |= not news.more and bool(self._follower.stations)
             self._save(news)
         self._write()
         if not news.more:
@@ -126,16 +126,24 @@ class Service:
                     )
 
     def _note_events(self, news: News) -> int:
+        """What a station's log holds when it is first read is history, of which only the end is acted on."""
         count = 0
-        newest_s = max((one.open.seconds[-1] for one in self._follower.stations.values()), default=0)
         for found in sorted(news.episodes, key=lambda one: one.start_s):
             station = found.event.station
             episode = found._replace(event=replace(found.event, node_id=self._stations[station].node_id))
-            is_live = self._caught_up or (not news.more and episode.end_s >= newest_s - _FRESH_S)
-            for notice in self._ledgers[station].note_event(episode):
-                count += self._owe([notice], call=is_live)
-                if notice.what == BEGAN and is_live and self._settings.network:
+            ledger = self._ledgers[station]
+            for notice in ledger.note_event(episode):
+                count += self._owe([notice], call=ledger.caught_up)
+                if notice.what == BEGAN and ledger.caught_up and self._settings.network:
                     self._traces.append(episode)
+        stations = self._follower.stations
+        for name in (name for name in stations if not news.more and not self._ledgers[name].caught_up):
+            newest_s = max(one.open.seconds[-1] for one in stations.values())
+            for episode in self._ledgers[name].catch_up(newest_s - _FRESH_S):
+                self._traces += [episode] if self._settings.network else []
+                for what in (BEGAN, ENDED) if episode.event.ended else (BEGAN,):
+                    self._calls += self._stamped([event_notice(what, episode.event)]) if self._settings.program else []
+            count += 1
         return count
 
     def _note_data(self, news: News, now: float) -> int:
@@ -153,14 +161,17 @@ class Service:
 
     def _owe(self, notices: Iterable[Notice], call: bool) -> int:
         """Adds them to the lines that are to be written, and perhaps to the calls of the program."""
-        noticed = stamp(datetime.fromtimestamp(round(self._clock())).astimezone())
-        stamped = [notice._replace(noticed=noticed) for notice in notices]
+        stamped = self._stamped(notices)
         for notice in stamped:
             self._progress.say(notice.in_words())
             for name in (NOTICES, EVENTS) if notice.what == BEGAN else (NOTICES,):
                 self._unwritten[name] = self._unwritten.get(name, "") + as_csv([notice])
         self._calls += stamped if call and self._settings.program else []
         return len(stamped)
+
+    def _stamped(self, notices: Iterable[Notice]) -> list[Notice]:
+        noticed = stamp(datetime.fromtimestamp(round(self._clock())).astimezone())
+        return [notice._replace(noticed=noticed) for notice in notices]
 
     def _write(self) -> None:
         """A file that another program holds gets its lines at a later look."""
@@ -211,7 +222,6 @@ class Service:
     def _save(self, news: News | None = None) -> None:
         memo: dict[str, Any] = {
             "signals": self._signals_digest,
-            "caught_up": self._caught_up,
             "ledgers": {name: ledger.to_json() for name, ledger in self._ledgers.items()},
             "unreadable": self._unreadable,
             "unwritten": self._unwritten,

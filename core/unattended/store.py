@@ -23,7 +23,7 @@ from ..watch.findings import Event
 from ..watch.following.excerpt import Excerpt
 from ..watch.following.feeds import Bookmark
 from ..watch.following.follower import FollowedFeed, FollowedStation, Follower, News
-from ..watch.following.pieces import Episode, Judged
+from ..watch.following.pieces import Episode, Flags, Judged
 from ..watch.log import StationLog
 from ..watch.signals import Signal
 
@@ -172,14 +172,14 @@ def _log_from(record: Record) -> StationLog:
 
 def _judged_record(judged: Judged) -> Record:
     (log, arrays), days = _log_record(judged.log), judged.days
-    arrays += [judged.invalid, judged.dead, judged.frozen, judged.raised, days.numbers, days.figures, *judged.peaks]
+    arrays += [judged.raised, days.numbers, days.figures, *judged.peaks, *judged.flags]
     return [log, days.origin_s, judged.latest and episode_to_json(judged.latest)], arrays
 
 
 def _judged_from(record: Record) -> Judged:
     (log, origin_s, latest), arrays = record
-    invalid, dead, frozen, raised, numbers, figures, *peaks = arrays[3:]
-    learnt = Days(origin_s, numbers, figures), Peaks(*peaks)
+    raised, numbers, figures = arrays[3:6]
+    learnt = Days(origin_s, numbers, figures), Peaks(*arrays[6:9])
     return Judged(
-        _log_from((log, arrays[:3])), invalid, dead, frozen, raised, *learnt, latest and episode_from_json(latest)
+        _log_from((log, arrays[:3])), Flags(*arrays[9:]), raised, *learnt, latest and episode_from_json(latest)
     )

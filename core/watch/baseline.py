@@ -17,7 +17,7 @@ class Days(NamedTuple):
 
     origin_s: float
     numbers: np.ndarray
-    figures: np.ndarray  # days × 3 × signals: the median, the standard deviation, and the median change
+    figures: np.ndarray  # days × 3 × signals: the median, the standard deviation, and the median change; NaN today
 
 
 class Baseline(NamedTuple):
@@ -49,11 +49,11 @@ def learn_baseline(
     number = ((seconds - past.origin_s) // DAY).astype(int)
     numbers = np.union1d(past.numbers, number)
     day, figures = np.searchsorted(numbers, number), [*past.figures[:-1]]
-    edges = np.searchsorted(day, range(len(figures), len(numbers) + 1))
+    edges = np.searchsorted(day, range(len(figures), len(numbers)))
     for rows in map(slice, edges[:-1], edges[1:]):
         progress.check()
         figures.append(_figures(seconds[rows], values[rows]))
-    days = Days(past.origin_s, numbers, np.array(figures))
+    days = Days(past.origin_s, numbers, np.array([*figures, np.full((3, values.shape[1]), np.nan)]))
     recent = median(np.moveaxis(days_before(days.figures[:, 1:], MEMORY_DAYS), -1, 0))
     level, spread, step = (
         carried_forward(np.zeros(len(numbers)), learnt)

@@ -225,8 +225,9 @@ def final_alarms(screened: Screened, raised: np.ndarray) -> np.ndarray:
     values, alarms = screened.values, raised.copy()
     screened.excuse(alarms)
     for column, signal in enumerate(screened.signals):
-        alarms[values[:, column] > signal.set_high, column] = 1
-        alarms[values[:, column] < signal.set_low, column] = -1
+        if not np.isnan([signal.set_low, signal.set_high]).all():
+            alarms[values[:, column] > signal.set_high, column] = 1
+            alarms[values[:, column] < signal.set_low, column] = -1
     # What a probe showed before it fell silent does not keep the alarm on.
     alarming = np.flatnonzero(alarms.any(axis=1))
     alarms[alarming[np.isnan(values[alarming]).all(axis=1)]] = 0

@@ -20,9 +20,11 @@ from ..log import StationLog
 from ..screening import Screened, screen_readings
 from ..signals import PROBES
 from ..thresholds import PATTERN_DAYS
-from ..windows import LONGEST_PAUSE, flagged_runs
+from ..windows import DAY, HOUR, LONGEST_PAUSE, flagged_runs
 
 _KEPT_DAYS = PATTERN_DAYS + 3
+_SCREENED_S = DAY + HOUR  # of the past, that screening needs unless the station stands still
+_STILL_ROWS = 5  # in which nothing changes; fewer than make a station frozen
 
 
 class Episode(NamedTuple):
@@ -33,13 +35,21 @@ class Episode(NamedTuple):
     event: Event
 
 
+class Flags(NamedTuple):
+    """Those of `Screened`. They are kept, as telling them again would take the rows before."""
+
+    invalid: np.ndarray
+    silenced: np.ndarray
+    dead: np.ndarray
+    frozen: np.ndarray
+    excused: np.ndarray
+
+
 class Judged(NamedTuple):
     """All that later rows need to know of the rows so far."""
 
     log: StationLog  # its last days
-    invalid: np.ndarray  # these three as in `Screened`, which would need more of the log to tell them again
-    dead: np.ndarray
-    frozen: np.ndarray
+    flags: Flags
     raised: np.ndarray  # as in `Detector`
     days: Days
     peaks: Peaks
@@ -49,9 +59,9 @@ class Judged(NamedTuple):
 def judge(past: Judged | None, piece: StationLog, per_week: float, progress: Progress) -> tuple[Judged, list[Episode]]:
     """Also returns the events that the `piece` may have begun, changed or ended. It follows the `past`."""
     log, first = (merged(past.log, piece), len(past.log.seconds)) if past else (piece, 0)
-    screened, seconds = screen_readings(log, progress), log.seconds
-    if past and seconds[0] > past.days.origin_s:
-        screened = _with_past(screened, log, past)
+    seconds = log.seconds
+    is_whole = not past or seconds[0] == past.days.origin_s
+    screened = _screen_on(log, past, progress) if past and not is_whole else screen_readings(log, progress)
     detector = Detector(screened, per_week, progress, first, past.peaks if past else None)
     raised, latest = detector.raised, past.latest if past else None
     if past:
@@ -67,9 +77,7 @@ def judge(past: Judged | None, piece: StationLog, per_week: float, progress: Pro
     rows, days = slice(int(np.searchsorted(seconds, seconds[-1] - PAST_S)), None), screened.baseline.days
     return Judged(
         rows_of(log, rows),
-        screened.invalid[rows].copy(),
-        screened.dead[rows].copy(),
-        screened.frozen[rows].copy(),
+        Flags._make(getattr(screened, name)[rows].copy() for name in Flags._fields),
         raised[rows].copy(),
         Days(days.origin_s, days.numbers[-_KEPT_DAYS:], days.figures[-_KEPT_DAYS:].copy()),
         Peaks._make(peaks[-_KEPT_DAYS:].copy() for peaks in detector.peaks),
@@ -77,32 +85,46 @@ def judge(past: Judged | None, piece: StationLog, per_week: float, progress: Pro
     ), episodes
 
 
-def _with_past(screened: Screened, log: StationLog, past: Judged) -> Screened:
-    """The screening of a log's last days, put right by what was known before them."""
-    first, known = past.invalid.shape
-    readings, invalid, dead, frozen = (
-        log.values[:, log.columns(PROBES)],
-        screened.invalid,
-        screened.dead,
-        screened.frozen,
+def _screen_on(log: StationLog, past: Judged, progress: Progress) -> Screened:
+    """Screens the rows that follow the `past`, and joins them to what is known of that."""
+    (first, known), readings = past.flags.invalid.shape, log.values[:, log.columns(PROBES)]
+    start = _screening_start(log.seconds, readings, past.flags)
+    recent = screen_readings(rows_of(log, slice(start, None)), progress)
+    flags = Flags._make(
+        _joined(old, getattr(recent, name)[first - start :]) for name, old in past.flags._asdict().items()
     )
-    invalid[:first, :known], dead[:first, :known], frozen[:first] = past.invalid, past.dead, past.frozen
-    for column, own in enumerate(readings.T[:known]):
-        _carry_on(invalid[:, column], np.isfinite(own), first, own)
-    values = np.where(invalid | screened.silenced, np.nan, readings)
-    added = (0, 0), (0, 0), (0, len(screened.signals) - known)
+    for column in np.flatnonzero(past.flags.invalid.any(axis=0)):
+        _carry_on(flags.invalid[:, column], np.isfinite(readings[:, column]), first, readings[:, column])
+    values = np.where(flags.invalid | flags.silenced, np.nan, readings)
+    added = (0, 0), (0, 0), (0, len(recent.signals) - known)
     days = past.days._replace(figures=np.pad(past.days.figures, added, constant_values=np.nan))
-    baseline = learn_baseline(log.seconds, values, np.array([s.precision for s in screened.signals]), past=days)
-    # Screening may know better what the step is of a probe that has never moved.
-    today, steady = screened.baseline.day, baseline.spread[baseline.day[first - 1 :]] == 0
-    steps = baseline.step[baseline.day[first - 1 :]]
-    baseline.step[baseline.day[first - 1 :]] = np.where(steady, screened.baseline.step[today[first - 1 :]], steps)
-    for column, own in enumerate(values.T[:known]):
-        if past.dead[:, column].any():
-            _carry_on(dead[:, column], np.isfinite(own), first, own <= 1.5 * baseline.step[baseline.day, column])
-    if past.frozen[-1]:
-        _carry_on(frozen, np.isfinite(values).any(axis=1), first, np.nan_to_num(values))
-    return screened._replace(values=values, baseline=baseline)
+    baseline = learn_baseline(log.seconds, values, np.array([s.precision for s in recent.signals]), past=days)
+    # Screening knows better what the step is of a probe that has never moved.
+    day, its_steps = baseline.day[first:], recent.baseline.step[recent.baseline.day[first - start :]]
+    baseline.step[day] = np.where((baseline.spread[day] == 0) & (its_steps > 0), its_steps, baseline.step[day])
+    for column in np.flatnonzero(past.flags.dead.any(axis=0)):
+        at_zero = values[:, column] <= 1.5 * baseline.step[baseline.day, column]
+        _carry_on(flags.dead[:, column], np.isfinite(values[:, column]), first, at_zero)
+    if past.flags.frozen[-1]:
+        _carry_on(flags.frozen, np.isfinite(values).any(axis=1), first, np.nan_to_num(values))
+    return recent._replace(seconds=log.seconds, values=values, baseline=baseline, **flags._asdict())
+
+
+def _screening_start(seconds: np.ndarray, readings: np.ndarray, flags: Flags) -> int:
+    """The first row that screening needs. Going back no further makes a new row cheaper."""
+    first, known = flags.invalid.shape
+    start = max(int(np.searchsorted(seconds, seconds[first - 1] - _SCREENED_S)) - 1, 0)
+    sound = np.isfinite(readings[start:first, :known]) & ~(flags.invalid | flags.silenced | flags.dead)[start:]
+    changes = np.flatnonzero((np.abs(np.diff(readings[max(first - _STILL_ROWS - 1, 0) :], axis=0)) > 0).any(axis=1))
+    longest_still = np.diff(changes, prepend=-1, append=len(readings) - first + _STILL_ROWS).max() - 1
+    return start if sound.any(axis=0).all() and longest_still < _STILL_ROWS else 0
+
+
+def _joined(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Flags by row, of which the `old` may lack the latest signals."""
+    joined = np.zeros((len(old) + len(new), *new.shape[1:]), dtype=bool)
+    joined[tuple(map(slice, old.shape))], joined[len(old) :] = old, new
+    return joined
 
 
 def _carry_on(flags: np.ndarray, read: np.ndarray, first: int, state: np.ndarray) -> None:
