@@ -75,7 +75,7 @@ class InferSource(Algorithm):
         reported = incident.reported(loaded, found, (Station(*named) for named in names_in(found).items()))
         timeline = timeline_of(reported, job.say)
         tolerances = {name: job.number(name.upper()) for name in ("tolerance_hours", "tolerance_share")}
-        evidence = replace(evidence_of(timeline, {}, **tolerances), later_alarms=())
+        evidence = replace(evidence_of(timeline, {}, **tolerances), later_alarms=(), alarm_ends={})
         own_p = by_node(job.text("P_FIELD"), [found], grouped=False)
         table = scenarios.build(loaded, job.progress.part(0.3, 0.7))[1].table
         diagnosis = infer(
@@ -83,4 +83,4 @@ class InferSource(Algorithm):
             evidence,
             progress=job.progress.part(0.7, 0.8),
         )
-        return incident.hand_out(loaded, diagnosis, timeline.clock, reported.station_names)
+        return incident.hand_out(loaded, diagnosis, timeline.clock)

@@ -22,7 +22,7 @@ _SHARED = "SOURCE_IDS", "SOURCES", "WEIGHT_FIELD", "ID_FIELD", "MAX_DISTANCE"
 
 
 class Trace(Algorithm):
-    """Inference by the backward transport of several models."""
+    """Inference by the backward transport through several possible days."""
 
     ID = "trace"
     GROUP = START
@@ -33,7 +33,7 @@ class Trace(Algorithm):
 
     def explanation(self) -> list[str]:
         return [
-            tr("Finds the area in which a contamination came in, when it began, and where to take samples next."),
+            tr("Finds the area in which a contamination came in, when and for how long, and where to sample next."),
             tr(
                 "Give all the sensors, and a table of alarms with a field 'time': dates such as 2026-03-14 03:20, or "
                 "hours of the model's run. Mark sensors that are offline, since a silent one counts as evidence. The "
@@ -41,8 +41,9 @@ class Trace(Algorithm):
                 "run it again."
             ),
             tr(
-                "Every node is a suspect, unless you name sources. The first run for a network and its sensors "
-                "prepares several models with disturbed demands, which are kept: later runs only read them."
+                "Complaints or samples alone are enough, without sensors. Every node is a suspect, unless you name "
+                "sources. The first run for a network and its sensors prepares several possible days, which are kept: "
+                "later runs only read them."
             ),
         ]
 
@@ -70,7 +71,9 @@ class Trace(Algorithm):
                 DEMAND_ERROR,
                 0,
                 1,
-                tr("How far off each junction's may be, as a share. With 0 there is one model, which is quicker."),
+                tr(
+                    "How far off each junction's may be, as a share. Tank levels and the like vary with it. 0: one day."
+                ),
             ),
             incident.sample_count_parameter(),
             define.number(
@@ -80,10 +83,20 @@ class Trace(Algorithm):
                 "HORIZON", tr("Horizon (h)"), 48, 1, 720, tr("The longest time from the start to the first alarm.")
             ),
             define.number(
-                "THRESHOLD", tr("Detection threshold"), 0.001, 0, 1, tr("As a share of the injected concentration.")
+                "THRESHOLD",
+                tr("Detection threshold"),
+                0.001,
+                0,
+                1,
+                tr("As a share of the injected concentration. It is the middle of a wide range."),
             ),
             define.number(
-                "INJECTION_HOURS", tr("Length of the injection (h)"), None, 0, None, tr("Empty: it goes on.")
+                "INJECTION_HOURS",
+                tr("Length of the injection (h)"),
+                None,
+                0,
+                None,
+                tr("Empty: it is not known, and may go on."),
             ),
             *(item for item in scenarios.scenario_parameters() if item.name() in _SHARED),
             *incident.output_parameters(
@@ -91,6 +104,8 @@ class Trace(Algorithm):
                 tr("The nodes that the water has reached, or will within {hours} h.", hours=AHEAD_HOURS),
                 on_model_clock=True,
             ),
+            define.result("LIKELY_LENGTH_HOURS", tr("Likely length of the injection so far (h)")),
+            define.result("STILL_ENTERING", tr("Probability that it is still entering (0 to 1)")),
         ]
 
     def work(self, job: Job) -> dict[str, Any]:
@@ -109,7 +124,7 @@ class Trace(Algorithm):
         )
         needs, progress = needs_of(loaded.network, reported, terms), job.progress.part(0.05, 0.7)
         for prepared in preparing(loaded.network, *needs, settings.cache_folder(), progress):
-            if len(prepared.models) == 1 < prepared.wanted:
+            if len(prepared.days) == 1 < prepared.wanted:
                 first = trace_incident(prepared, reported, terms, progress.quiet())
                 words = verdict(first.diagnosis, first.clock)
                 job.say(
@@ -117,4 +132,9 @@ class Trace(Algorithm):
                 )
         traced = trace_incident(prepared, reported, terms, job.progress.stage(tr("Weighing the evidence"), 0.7, 0.8))
         job.say(*traced.notes)
-        return incident.hand_out(loaded, traced.diagnosis, traced.clock, reported.station_names, traced.handover)
+        diagnosis = traced.diagnosis
+        return {
+            **incident.hand_out(loaded, diagnosis, traced.clock, traced.handover),
+            "LIKELY_LENGTH_HOURS": diagnosis.length_hours[1] if diagnosis.length_hours else None,
+            "STILL_ENTERING": diagnosis.still_entering,
+        }

@@ -1,108 +1,111 @@
 """How often `trace` finds the source of incidents that EPANET's own water-quality run has played.
 
-An incident starts at any node at any time of the first day, in a network whose demands are each off by 20 %. Ten
-sensors each miss with chance 1 − p. The operator asks 1 to 12 hours after the first alarm, knowing only the alarms
-raised by then, and then sends crews three times to the three suggested sites, which they reach an hour later.
+`world.py` draws the days and the injections, and `played.py` what the operator learns of them. Ten sensors are placed
+by greedy. The likelihood was tuned on the real day alone, with another seed.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
-from ..core import Diagnosis, Evidence, Problem, Sample, Scenarios, build_table, outlook, place, read_network
-from ..core.incident.trace.prepared import Prepared, prepare_trace
-from ..core.incident.trace.tracing import trace
+from ..core import Problem, Scenarios, build_table, place, prepare_trace, read_network
+from ..core.incident.trace.prepared import Prepared
 from .common import Figure, network
-from .referee import STEP_HOURS, Referee
+from .played import ROUNDS, SITES, Judged, P, Reporting, answers, judge, play
+from .world import RUN_HOURS, World
 
-SENSORS, P, SEED, THRESHOLD, DEMAND_ERROR = 10, 0.95, 2018, 0.001, 0.2
-INCIDENTS = {"net3": 1000, "bwsn1": 1000, "l-town": 150}
-SAMPLED_INCIDENTS, ROUNDS = 150, 3
-_PER_DAY = 6  # incidents that share one draw of the demands
-_HORIZON_HOURS, _PLAYED_HOURS = 48, 64
-
-
-class Incident(NamedTuple):
-    """What really happened. Hours are the model's."""
-
-    source: str
-    alarms: dict[str, float]  # all that will be raised
-    asked_hours: float
-    contaminated: list[set[str]]  # the nodes at which a sample would be positive, in each round
-
-    def evidence(self, sensors: Sequence[str], samples: Sequence[Sample], rounds: int) -> Evidence:
-        """What is known after so many rounds."""
-        now = self.asked_hours + rounds
-        return Evidence(sensors, {name: at for name, at in self.alarms.items() if at <= now}, (), samples, now)
+SENSORS, SEED, SURE = 10, 2018, 0.7
+SMALL, LARGE = ("net3", "bwsn1"), "l-town"
+INCIDENTS, FEWER_INCIDENTS = 150, 75  # on each network
+HELD = 0.86, 0.96
+REAL_DAY = World(), Reporting()
+OTHER_WORLDS = {
+    # Brief, faint, and in a model that is far off; the laboratory is rougher, and states no limit.
+    "a poor model": (
+        World((0.25, 6), (0.03, 10), False, 0.35, 0.2, 0.15, 0.9, 0.35, 0.03),
+        Reporting(size_error=1.0, value_error=0.5, states_limit=False),
+    ),
+    # The source holds a concentration, for up to two days; the operator asks late, and knows only yes or no.
+    "a backflow": (World((2, 48), (10, 1e4), True), Reporting(24, (3, 12), None, None)),
+}
+# As release 2.0 assumed: it never stops, sensors see a thousandth of it, and only the junctions' demands are off.
+NEVER_STOPS = World((1e5, 1e5), (1000, 1000), True, 0.2, 0, 0, 0, 0, 0), Reporting(48, (1, 12), None, None)
 
 
 def run() -> Iterator[Figure]:
-    """The figures for each network."""
-    for name, count in INCIDENTS.items():
-        model = read_network(network(name), until_hours=24)
+    """The real day, complaints, two other worlds, and injections that never stop."""
+    for part in (real_day, complaints, other_worlds, never_stopping):
+        yield from part()
+
+
+@cache
+def _prepared(name: str, with_sensors: bool) -> Prepared:
+    model, sensors = read_network(network(name), until_hours=24), tuple[str, ...]()
+    if with_sensors:
         table = build_table(model, Scenarios("states", "all", sample=6000))
         sensors = place(Problem(table, detection_probability=P), SENSORS).sensor_ids
-        incidents = play(str(network(name)), sensors, count, SEED)
-        prepared = prepare_trace(model, sensors, (0, 96))
-        yield from _figures(f"{name}, {count} incidents", prepared, incidents, name != "l-town")
+    return prepare_trace(model, sensors, (0, RUN_HOURS))
 
 
-def _figures(label: str, prepared: Prepared, incidents: Sequence[Incident], small: bool) -> Iterator[Figure]:
-    answers = (trace(prepared, incident.evidence(prepared.sensors, (), 0)) for incident in incidents)
-    first, three, covered, size = np.mean([judge(*pair) for pair in zip(answers, incidents)], axis=0)
-    yield Figure(f"{label}: in the 90 % set", f"{covered:.1%}", "87 to 96 %", 0.87 <= covered <= 0.96)
-    for what, shown, target, met in (
-        ("first", f"{first:.1%}", "25 % or more", first >= 0.25),
-        ("in the first three", f"{three:.1%}", "50 % or more", three >= 0.5),
-        ("nodes in the set", f"{size:.1f}", "11 at most", size <= 11),
-    ):
-        yield Figure(f"{label}: {what}", shown, *((target, met) if small else ()))
-    sampled = incidents[: SAMPLED_INCIDENTS if small else SAMPLED_INCIDENTS // 3]
-    first, _, covered, size = np.mean([judge(after_samples(prepared, one), one) for one in sampled], axis=0)
-    shown = f"{first:.1%} (in the set {covered:.1%}, {size:.1f} nodes)"
-    label = f"{label}: first after {3 * ROUNDS} samples, of {len(sampled)}"
-    yield Figure(label, shown, *(("90 % or more", first >= 0.9) if small else ()))
+def judged(name: str, world: tuple[World, Reporting], count: int, with_sensors: bool = True) -> list[np.ndarray]:
+    """Before the samples and after each round: incidents × the fields of `Judged`. Without sensors, only before."""
+    prepared = _prepared(name, with_sensors)
+    incidents = play(network(name), prepared.sensors, *world, count, SEED)
+    found = [[judge(one, own.source) for one in answers(prepared, own, ROUNDS * with_sensors)] for own in incidents]
+    return list(np.array(found, dtype=float).transpose(1, 0, 2))
 
 
-def play(path: str, sensors: Sequence[str], count: int, seed: int) -> list[Incident]:
-    """Those of the random incidents that raise an alarm."""
-    random = np.random.default_rng(seed)
-    incidents: list[Incident] = []
-    while len(incidents) < count:
-        with Referee(path, 24 + _PLAYED_HOURS, demand_error=DEMAND_ERROR, seed=int(random.integers(2**31))) as referee:
-            for _ in range(_PER_DAY):
-                source, start = str(random.choice(referee.node_ids)), int(random.integers(24 * 12)) * STEP_HOURS
-                above = referee.concentrations(source, start, start + _PLAYED_HOURS) > THRESHOLD
-                seen = {name: above[:, referee.node_ids.index(name)] for name in sensors if random.random() < P}
-                steps = {name: int(series.argmax()) + 1 for name, series in seen.items() if series.any()}
-                if min(steps.values(), default=np.inf) * STEP_HOURS <= _HORIZON_HOURS:
-                    asked = min(steps.values()) + int(random.integers(12, 12 * 12 + 1))
-                    rounds = above[asked + 11 : asked + 12 * ROUNDS : 12]
-                    contaminated = [{referee.node_ids[node] for node in np.flatnonzero(row)} for row in rounds]
-                    alarms = {name: start + step * STEP_HOURS for name, step in steps.items()}
-                    incidents.append(Incident(source, alarms, start + asked * STEP_HOURS, contaminated))
-    return incidents[:count]
+def _means(*turns: np.ndarray) -> Judged:
+    return Judged(*np.vstack(turns).mean(axis=0).tolist())
 
 
-def after_samples(prepared: Prepared, incident: Incident) -> Diagnosis:
-    """The answer once every round of suggested samples has been taken."""
-    samples: list[Sample] = []
-    for done, contaminated in enumerate(incident.contaminated):
-        ahead = outlook(trace(prepared, incident.evidence(prepared.sensors, samples, done)), 3, delay_hours=1)
-        samples += [
-            Sample(site.node_id, site.node_id in contaminated, ahead.sample_hours) for site in ahead.sample_sites
-        ]
-    return trace(prepared, incident.evidence(prepared.sensors, samples, ROUNDS))
+def _in_words(turn: Judged) -> str:
+    first, held, size, _, warned = turn
+    return f"in the 90 % set {held:.1%}, of {size:.1f} nodes; first {first:.1%}; said not to fit {warned:.0%}"
 
 
-def judge(diagnosis: Diagnosis, incident: Incident) -> list[float]:
-    """First, in the first three, in the 90 % set, and the size of that set. A tie counts by lot."""
-    suspects = diagnosis.suspects
-    own = next(suspect for suspect in suspects if suspect.node_id == incident.source)
-    ahead = sum(suspect.posterior > own.posterior * (1 + 1e-9) for suspect in suspects)
-    tied = sum(suspect.posterior >= own.posterior * (1 - 1e-9) for suspect in suspects) - ahead
-    first, three = (min(max((places - ahead) / tied, 0), 1) * (own.posterior > 0) for places in (1, 3))
-    return [first, three, own.credible, len(diagnosis.search_area)]
+def real_day() -> Iterator[Figure]:
+    """Each network, and then the figures that are judged over several."""
+    found = {}
+    for name in (*SMALL, LARGE):
+        found[name] = judged(name, REAL_DAY, INCIDENTS)
+        for number, turn in enumerate(map(_means, found[name])):
+            held = HELD[0] <= turn.in_set <= HELD[1]
+            yield Figure(f"{name}, {SITES * number} samples", _in_words(turn), "in the set 86 to 96 %", held)
+    first, _, size, *_ = _means(*(found[name][-1] for name in SMALL))
+    yield Figure("Net3 and BWSN-1, nine samples: first", f"{first:.1%}", "50 % or more; the goal is 80", first >= 0.5)
+    yield Figure("Net3 and BWSN-1, nine samples: nodes in the set", f"{size:.1f}", "10 at most", size <= 10)
+    sure = np.array(
+        [one for turns in found.values() for one in np.vstack(turns) if Judged(*one).first_probability > SURE]
+    )
+    right, _, _, given, _ = _means(sure)
+    shown = f"{right:.1%} of {len(sure)}, which were given {given:.1%} on average"
+    yield Figure("First suspects over 70 % that are right", shown, "70 % or more", right >= SURE)
+
+
+def complaints() -> Iterator[Figure]:
+    """Six, and a stray one, without sensors."""
+    for name in (*SMALL, LARGE):
+        turn = _means(*judged(name, REAL_DAY, INCIDENTS, with_sensors=False))
+        share = turn.set_size / len(_prepared(name, False).network.node_ids)
+        met = HELD[0] <= turn.in_set <= HELD[1] and share <= 0.25
+        shown = f"{_in_words(turn)}; the set has {share:.0%} of the nodes"
+        yield Figure(f"{name}, complaints", shown, "in the set 86 to 96 %, with a quarter at most", met)
+
+
+def other_worlds() -> Iterator[Figure]:
+    """Net3 and BWSN-1 together, in worlds that nothing was tuned on."""
+    for label, world in OTHER_WORLDS.items():
+        for number, turns in enumerate(zip(*(judged(name, world, FEWER_INCIDENTS) for name in SMALL))):
+            turn = _means(*turns)
+            held = turn.in_set >= 0.8
+            yield Figure(f"{label}, {SITES * number} samples", _in_words(turn), "in the set 80 % or more", held)
+
+
+def never_stopping() -> Iterator[Figure]:
+    """Net3 and BWSN-1 together. `trace` is not told that the injection goes on."""
+    turn = _means(*(judged(name, NEVER_STOPS, FEWER_INCIDENTS)[-1] for name in SMALL))
+    yield Figure("Never stopping, 9 samples", _in_words(turn), "first in 86 % or more", turn.first >= 0.86)

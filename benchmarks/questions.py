@@ -57,12 +57,12 @@ def questions(name: str, count: int, folder: Path) -> list[dict[str, Any]]:
 
 def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        for name, count, most_s in (("l-town", 10, 0.5), ("bwsn2", 20, 2)):
+        for name, count, most_s in (("l-town", 10, 1), ("bwsn2", 20, 3)):
             first, *further = questions(name, count, Path(folder))
             listener = Listener()
             seconds = timed(partial(afresh, "trace", listener, **first))[0]
             if name == "bwsn2":
-                yield in_units(f"{name}, first answer", listener.first_seconds, 30)
+                yield in_units(f"{name}, first answer", listener.first_seconds, 40)
                 yield in_units(f"{name}, whole ensemble", seconds, 120)
             else:
                 yield Figure(

@@ -17,7 +17,7 @@ import numpy as np
 
 from .referee import MASS, SETPOINT, STEP_HOURS, Referee
 
-RUN_HOURS, LIMIT_MG_L = 96, 0.05  # sensors and samples see what is above the limit
+RUN_HOURS, LIMIT_MG_L = 120, 0.05  # sensors and samples see what is above the limit
 _LITRES_PER_MINUTE = (1699.0, 3.7854, 2628.8, 3157.0, 856.6, 60.0, 1.0, 694.44, 16.667, 0.69444, 60000.0)  # by unit
 _TANK, _PIPE, _DIAMETER, _FIRST_STATUS, _LEVEL, _LOWEST, _HIGHEST, _DEMAND, _MULTIPLIER = 2, 1, 0, 4, 8, 20, 21, 9, 4
 

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import pytest
@@ -15,6 +16,7 @@ from sensor_placement.core.incident import edits
 from sensor_placement.core.incident.incident import Entry, Incident, Station
 from sensor_placement.core.incident.stored import incident_from_json, incident_to_json
 from sensor_placement.core.incident.trace import prepared
+from sensor_placement.ui.alarm.details import Details
 
 SENSORS = "J30 J45 J54 J60 J76"
 
@@ -40,7 +42,7 @@ class AlarmDesk(Desk):
     @property
     def first(self):
         bar = self.alarm.answer.bars.item(0)
-        return bar.text(), pytest.approx(bar.data(Qt.ItemDataRole.UserRole))
+        return self.alarm.answer.suspects[0].node_id, pytest.approx(bar.data(Qt.ItemDataRole.UserRole))
 
 
 @pytest.fixture
@@ -136,7 +138,56 @@ def test_an_event_from_the_watch_tab_brings_its_stations(desk, alarm):
     desk.session.go_to("alarm", logged)
     desk.settle()
     assert desk.listed[0] == "<i>J60 works"
+    bars = [alarm.answer.bars.item(row).text() for row in range(alarm.answer.bars.count())]
+    assert "<i>J60 works" in bars and "J60" not in bars
     assert desk.first == traced(ALARMS=table(node_id=["J60"], time=["2026-03-14 09:10"]), P=0.6)[0]
+
+
+def details_of(desk, row, **typed):
+    desk.alarm.table.open_details(row)
+    popup = [one for one in desk.alarm.table.findChildren(Details) if one.isVisible()][-1]
+    for name, text in typed.items():
+        getattr(popup, name).setText(text)
+    desk.click(popup.done)
+
+
+def test_ends_sizes_values_and_complaints_give_what_the_toolbox_gives(desk, alarm, tmp_path, monkeypatch):
+    desk.enter(desk.cell("J54", 2), "2026-03-14 01:35")
+    desk.enter(alarm.now, "5:00")
+    details_of(desk, 0, end="3:10", amount="4", note="<b>Seen by the night shift")
+    for node, value, button in (("J53", "0,42", "positive"), ("J1", "<0.05", "negative"), ("J55", "", "complaint")):
+        alarm.samples.node.setEditText(node)
+        alarm.samples.value.setText(value)
+        desk.click(getattr(alarm.samples, button))
+    assert desk.listed[:4] == ["J54 (ended)", "J53 (0.42)", "J55", "J1 (<0.05)"]
+    assert "&lt;b&gt;Seen" in alarm.table.item(0, 0).toolTip() and "entering" in alarm.answer.start.text()
+    day = "2026-03-14"
+    listed = table(
+        node_id=["J54", "J55"],
+        status=["alarm", "complaint"],
+        time=[f"{day} 01:35", f"{day} 05:00"],
+        end_time=[f"{day} 03:10", ""],
+    )
+    values = table(node_id=["J53", "J1"], value=["0.42", "<0.05"], time=[f"{day} 05:00"] * 2)
+    assert desk.first == traced(ALARMS=listed, SAMPLES=values, NOW=f"{day} 05:00")[0]
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_, **__: (str(tmp_path / "night"), ""))
+    desk.click(alarm.save_button)
+    assert desk.first == traced(ALARMS=f"{tmp_path}/night.gpkg|layername=readings", NOW=f"{day} 05:00")[0]
+    details_of(desk, 1, amount="lots")
+    assert "'lots' is no value" in alarm.status.error.text() and desk.listed[1] == "J53 (0.42)"
+
+
+def test_complaints_need_no_sensors_and_a_first_answer_is_marked(desk):
+    verdicts = []
+    desk.session.trace_changed.connect(lambda: verdicts.append(desk.alarm.answer.verdict.text()))
+    desk.design.form.open_file(EXAMPLE)
+    desk.open_tab("alarm")
+    assert "Complaints or samples are enough" in desk.alarm.empty.text()
+    desk.alarm.samples.node.setEditText("J44")
+    desk.click(desk.alarm.samples.complaint)
+    assert verdicts[-1].startswith("Search") and desk.drawn("area", "nodes")
+    desk.alarm.answer.show_traced(replace(desk.session.traced, provisional=True))
+    assert desk.alarm.answer.verdict.text().startswith("PROVISIONAL")
 
 
 def test_what_is_saved_goes_back_in(desk, alarm, tmp_path, monkeypatch):

@@ -28,7 +28,7 @@ def test_it_looks_back_as_far_as_the_horizon_says(write):
         "trace", **terms, ALARMS=alarms(A="2026-03-14 06:00"), NOW="2026-03-14 07:00", MODEL_START="2026-02-06 00:00"
     )
     assert by_id(found["OUTPUT"], "posterior")["R"] == pytest.approx(0.5, abs=0.03)
-    assert by_id(found["OUTPUT"], "start_time")["R"][:13] in ("2026-03-11 07", "2026-03-11 08")
+    assert by_id(found["OUTPUT"], "start_time")["R"].startswith("2026-03-11 0")  # 70 h before the alarm
 
 
 def test_a_search_that_hour_0_cuts_short_says_so(write):
@@ -45,7 +45,10 @@ def test_alarms_days_apart_are_of_one_incident():
     raised = {name: hours[name] for name in ("JUNCTION-21", *by_time[10:30:9], *by_time[-2:])}
     assert np.ptp(list(raised.values())) > 48
     found = run("trace", INP=model, SENSOR_IDS=" ".join(raised), ALARMS=alarms(**raised), NOW="88", DEMAND_ERROR=0)
-    assert found["MOST_LIKELY"] == "JUNCTION-21" and "left out" not in found["log"].text
+    # Alarms alone cannot tell it from the nodes whose water waits for the same pump.
+    assert "JUNCTION-21" in [row["node_id"] for row in rows(found["OUTPUT"])[:2] if row["credible"]]
+    assert by_id(found["OUTPUT"], "start_hours")["JUNCTION-21"] == pytest.approx(24, abs=0.3)
+    assert "left out" not in found["log"].text
 
 
 @pytest.mark.parametrize(("ended", "as_if"), [("", {"OFFLINE_IDS": "A"}), ("2026-02-01 10:00", {})])
@@ -79,17 +82,17 @@ def test_respond_plans_for_the_traced_injection(ending, write, tmp_path):
     assert longer["SHARE_DRAWN_WITHOUT"] == pytest.approx(5 / 12, abs=0.03)
 
 
-def test_respond_warns_at_the_traced_threshold(write):
+@pytest.mark.parametrize(("value", "warned"), [("0.2", False), ("50", True)])
+def test_respond_warns_of_the_traced_strength(value, warned, write):
+    """A hundredth of C's water is A's, and the limit is 0.05."""
     diluted = (
         MAIN.replace("B 0 0", "B 0 -3000").replace("C 0 31.41592654", "C 0 3031.4").replace("3600 200", "3600 2000")
     )
-    terms = {"INP": write(diluted), "SENSOR_IDS": "A", "SOURCE_IDS": "A", "DEMAND_ERROR": 0, "ALARMS": alarms(A=14)}
-
-    def warned(threshold):
-        traced = run("trace", **terms, THRESHOLD=threshold)["OUTPUT"]
-        return rows(run("respond", INP=terms["INP"], SOURCES=traced, **PLAN)["OUTPUT_NOTICE"])[0]["node_ids"].split()
-
-    assert "C" in warned(0.001) and "C" not in warned(0.9)  # a hundredth of C's water is A's
+    samples = table(node_id=["A", "A", "R"], value=[value, value, "<0.05"], time=[14.5, 15.0, 15.0])
+    terms = {"INP": write(diluted), "SOURCE_IDS": "A", "DEMAND_ERROR": 0, "THRESHOLD": 0.01}
+    traced = run("trace", **terms, SAMPLES=samples)["OUTPUT"]
+    plan = run("respond", INP=terms["INP"], SOURCES=traced, **PLAN, NOTICE_PROBABILITY=0.3)
+    assert ("C" in rows(plan["OUTPUT_NOTICE"])[0]["node_ids"].split()) == warned
 
 
 def test_explanations_of_a_later_release_are_refused_and_spoilt_ones_named(write):

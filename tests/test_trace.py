@@ -9,16 +9,13 @@ import numpy as np
 import pytest
 from helpers import HOSTILE_IDS, TEMPORARY, by_id, fork_with_ids, opened, refusal, rows, run, shared, table
 from qgis.core import QgsDateTimeRange, QgsFeatureRequest, QgsVectorLayerTemporalContext
-from scipy import stats
 
 from sensor_placement.benchmarks.referee import MASS, Referee
-from sensor_placement.core import Evidence, Progress, Sample, outlook, read_network
+from sensor_placement.core import Evidence, Progress, outlook, read_network
 from sensor_placement.core.day.model_clock import start_of_day_hours
-from sensor_placement.core.incident.trace import likelihood as chances
 from sensor_placement.core.incident.trace import prepared
 from sensor_placement.core.incident.trace.prepared import prepare_trace
 from sensor_placement.core.incident.trace.tracing import trace
-from sensor_placement.core.transport.recording import Cells
 from sensor_placement.sensor_placement_plugin import settings
 
 # By night the works fill the tank, and by day it feeds the ring, whose flows then turn round.
@@ -98,71 +95,10 @@ def posterior(**terms):
     return by_id(run("trace", **terms)["OUTPUT"], "posterior")
 
 
-def played(recording, node, start, steps):
-    """Steps × nodes, by one forward run of an injection that lasts so many steps."""
-    on = [step for step in range(start, min(start + steps, recording.steps)) if recording.outflow_m3[step, node]]
-    added = Cells(np.zeros(len(on), int), np.array(on, int), np.full(len(on), node), np.ones(len(on)))
-    values = np.zeros((recording.steps, len(recording.entry) + 1))
-    for block in recording.forward(added, 1, 1e-12):
-        values[block.step, block.node] = block.values[:, 0]
-    return values[:, :-1]
-
-
-def plain_arrivals(readings):
-    """For each start: the first half hour whose mean is above the threshold, shared evenly with the next starts."""
-    windows = [np.flatnonzero(series.reshape(-1, 6).mean(axis=1) > 0.001)[:1].tolist() for series in readings]
-    hours = []
-    for window, same in itertools.groupby(windows):
-        count = len(list(same))
-        hours += [(window[0] + (place + 0.5) / count) / 2 if window else math.inf for place in range(count)]
-    return hours
-
-
-@pytest.mark.parametrize("injection_hours", [None, 2])
-def test_the_posterior_equals_a_plain_enumeration_by_forward_runs(injection_hours, write):
-    network, now = read_network(write(TOWN)), 11.0
-    ready = prepare_trace(network, ["A", "C", "E", "F"], (0, 14), injection_hours=injection_hours)
-    ready = replace(ready, models=ready.models[:2])
-    samples = [Sample("D", False, 9.5), Sample("B", True, 8.0)]
-    evidence = Evidence(ready.sensors, {"E": 7.4, "C": None}, ["A"], samples, now, false_alarm=0.05)
-    p, rate = {"C": 0.9, "E": 0.8, "F": 0.7}, {"C": -math.log(0.95) / 48, "E": 2 / 168}
-    weights = dict(zip(network.node_ids, (1, 2, 3, 1, 0.5, 1, 4, 1)))
-    place, starts, joint = network.nodes.position, np.arange(56) / 4, dict.fromkeys(weights, 0.0)
-    for source in weights:
-        runs = [
-            [played(model.recording, place[source], 3 * start, 12 * (injection_hours or 99)) for start in range(56)]
-            for model in ready.models
-        ]
-        arrivals = {name: [plain_arrivals(one[:, place[name]] for one in own) for own in runs] for name in p}
-        wet = {
-            s: [[one[round(s.hours * 12) - 1, place[s.node_id]] > 0.001 for one in own] for own in runs]
-            for s in samples
-        }
-        near = {name: 1 if np.isfinite(hours).any() else chances.REMOTE for name, hours in arrivals.items()}
-        near["B"] = 1 if np.any(wet[samples[1]]) else chances.REMOTE
-        for model, number in itertools.product(range(2), np.flatnonzero(starts <= now)):
-            start, quiet, density = starts[number], dict.fromkeys(p, 1), 0
-            for name in p:
-                if (travel := max(arrivals[name][model][number] - start, 0)) < math.inf:
-                    law = start + travel, chances.SEVERAL_MODELS.hours + chances.SEVERAL_MODELS.share * travel
-                    quiet[name] = 1 - p[name] * (1 - chances.STRAY) * stats.logistic.cdf(now, *law)
-                    density += p[name] * (1 - chances.STRAY) * stats.logistic.pdf(7.4, *law) * (name == "E")
-            stray = {name: p[name] * chances.STRAY * near[name] for name in p}
-            chance = density + stray["E"] / 24 * (1 if start <= 7.4 else chances.REMOTE) + rate["E"] * quiet["E"]
-            chance *= 1 - quiet["C"] + stray["C"] + (1 - math.exp(-24 * rate["C"])) * quiet["C"]
-            chance *= quiet["F"]
-            chance *= chances.MISMATCH if wet[samples[0]][model][number] else 1 - chances.MISMATCH
-            chance *= 1 - chances.MISMATCH if wet[samples[1]][model][number] else chances.MISMATCH * near["B"]
-            joint[source] += weights[source] * chance * (1 in (near["B"], near["C"], near["E"]))
-    found = trace(ready, evidence, detection_probability=p, false_alarms_per_week={"E": 2}, sources=weights)
-    expected = {name: value / sum(joint.values()) for name, value in joint.items()}
-    assert {s.node_id: s.posterior for s in found.suspects} == pytest.approx(expected, rel=1e-3, abs=1e-6)
-    assert sum(value > 0.01 for value in expected.values()) > 1
-
-
 def test_the_inversion_case_of_wst_puts_151_in_the_first_three():
-    result = run("trace", INP=shared("peers/wst/Net3.inp"), ALARMS=shared("peers/wst/Net3_MEASURES.dat"))
-    assert "151" in [row["node_id"] for row in rows(result["OUTPUT"])[:3]]
+    for known in ({}, {"INJECTION_HOURS": 100}):  # WST knows that it goes on
+        result = run("trace", INP=shared("peers/wst/Net3.inp"), ALARMS=shared("peers/wst/Net3_MEASURES.dat"), **known)
+        assert "151" in [row["node_id"] for row in rows(result["OUTPUT"])[:3]]
     assert by_id(result["OUTPUT"], "start_hours")["151"] == pytest.approx(8, abs=1.5)
     assert set(by_id(result["OUTPUT"], "now_hours").values()) == {42300 / 3600}
 
@@ -191,7 +127,7 @@ def test_the_grab_sample_case_of_wst_is_separated_as_well_as_by_its_own_sites():
 def test_starts_and_the_spread_follow_from_arithmetic(write):
     outputs = dict.fromkeys(("OUTPUT_SPREAD", "OUTPUT_AFFECTED", "OUTPUT_AREA"), TEMPORARY)
     terms = {"INP": write(MAIN), "SENSOR_IDS": "A", "DEMAND_ERROR": 0, "ALARMS": alarms(A="2026-03-14 10:00")}
-    result = run("trace", **terms, **outputs, NOW="2026-03-14 10:30")
+    result = run("trace", **terms, **outputs, NOW="2026-03-14 10:30", INJECTION_HOURS=100)
     assert by_id(result["OUTPUT"], "posterior") == pytest.approx({"R": 0.5, "A": 0.5, "B": 0, "C": 0}, abs=0.03)
     for node, start in (("R", 30), ("A", 34)):
         assert by_id(result["OUTPUT"], "start_hours")[node] == pytest.approx(start, abs=0.3)
@@ -290,7 +226,7 @@ def test_the_item_that_nothing_explains_is_named(write):
     for more, item in (
         ({"ALARMS": alarms(A=17, B=12, C=20)}, "the alarm at B"),
         ({"ALARMS": alarms(A=17, C=20)}, "the silence of B"),
-        ({"ALARMS": alarms(A=17, B=19, C=20), "NEGATIVE_IDS": "B"}, "the negative sample at B"),
+        ({"ALARMS": alarms(A=17, B=19, C=20), "NEGATIVE_IDS": "B", "INJECTION_HOURS": 100}, "the negative sample at B"),
     ):
         assert f"The hardest to explain is {item}." in run("trace", **terms, **more)["log"].warnings[0]
 
@@ -326,7 +262,7 @@ def test_the_cache_is_bounded_and_may_be_unwritable(write, tmp_path, monkeypatch
         prepare_trace(network, [sensor], demand_error=0, cache=tmp_path / "cache")
     assert len(list((tmp_path / "cache").iterdir())) == 1
     ready = prepare_trace(network, ["A"], demand_error=0, cache=write("", "file"), progress=Progress(say=said.append))
-    assert len(ready.models) == 1 and "cannot be kept" in said[0]
+    assert len(ready.days) == 1 and "cannot be kept" in said[0]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from ...core.day.clock import Clock
 from ...core.incident.alarm_list import entries_of, read_measurements
 from ...core.incident.diagnosis import Diagnosis
 from ...core.incident.explanations import Handover
-from ...core.incident.incident import ALARM, READ, SAMPLES, SILENT, Entry, Incident, Station
+from ...core.incident.incident import ALARM, COMPLAINT, READ, SAMPLES, SILENT, Entry, Incident, Station
 from ...core.incident.outlook import MAX_SAMPLE_SITES, outlook
 from ...core.report.incident import incident_report, next_steps, verdict
 from ...core.runtime.errors import InputError
@@ -36,7 +36,8 @@ def evidence_parameters(samples_in_view: bool = False) -> list[Any]:
             tr("Alarms"),
             tr(
                 "Points, a table, or a measurement file of WST. It may have a field 'time', and a field 'status': "
-                "alarm, silent, offline, or for a sample positive or negative."
+                "alarm, silent, offline, complaint, or for a sample positive or negative. Tracing also reads "
+                "'end_time' and 'size', and takes an alarm journal as it is."
             ),
             basic=True,
         ),
@@ -51,7 +52,7 @@ def evidence_parameters(samples_in_view: bool = False) -> list[Any]:
         define.layer(
             "SAMPLES",
             tr("Manual samples"),
-            tr("Points or a table, with a field 'result' (positive or negative) and perhaps 'time'."),
+            tr("Points or a table, with a field 'result' (positive or negative) or 'value' (0.42, <0.05), and 'time'."),
             basic=samples_in_view,
         ),
         define.text("POSITIVE_IDS", tr("or positive samples' node ids"), tr("Taken at the present time.")),
@@ -95,7 +96,7 @@ def reported(loaded: Loaded, found: NodeRows | None, stations: Iterable[Station]
     entries += [Entry(node, status) for name, status in _ID_LISTS.items() for node in loaded.ids(name)]
     sensors = problem.sensor_ids(loaded, found)
     if not sensors and any(entry.status in (SILENT, READ) for entry in entries):  # the table lists them all
-        sensors = list(dict.fromkeys(entry.node_id for entry in entries if entry.status not in SAMPLES))
+        sensors = list(dict.fromkeys(entry.node_id for entry in entries if entry.status not in (*SAMPLES, COMPLAINT)))
     if not sensors and any(entry.status == ALARM for entry in entries):
         raise InputError(tr("There are no sensors. Give all of them, the silent ones too, as a layer or as node ids."))
     described = {one.node_id: one for one in stations}
@@ -108,7 +109,7 @@ def reported(loaded: Loaded, found: NodeRows | None, stations: Iterable[Station]
     )
     if not incident.has_signs:
         raise InputError(
-            tr("There is no alarm and no positive sample. Give the alarming sensors as a layer or as node ids.")
+            tr("There is no alarm and no positive sample, nor a complaint. Give them as a layer or as node ids.")
         )
     return incident
 
@@ -117,17 +118,16 @@ def _entries(loaded: Loaded, name: str) -> list[Entry]:
     job, source = loaded.job, loaded.job.source(name)
     if source and source.path and (measured := read_measurements(source.path, loaded.finder.matcher.match)):
         return measured
-    if (found := loaded.found(name)) is None:
+    if source is None:
         return []
+    found = loaded.finder.find(source, job.progress.quiet(), on_pipes=True)  # a tap need not be at a node
     if name == "ALARMS" and job.text("TIME_FIELD"):
         found.sheet.need(job.text("TIME_FIELD"))
     return entries_of(found.sheet, found.nodes, name == "SAMPLES", job.text("TIME_FIELD"), job.say)
 
 
-def hand_out(
-    loaded: Loaded, diagnosis: Diagnosis, clock: Clock, names: dict[str, str], handover: Handover | None = None
-) -> dict[str, Any]:
-    """Looks ahead, tells the log, and gives the outputs to the job. `names` are the sensors', by node id."""
+def hand_out(loaded: Loaded, diagnosis: Diagnosis, clock: Clock, handover: Handover | None = None) -> dict[str, Any]:
+    """Looks ahead, tells the log, and gives the outputs to the job."""
     job, network, crs = loaded.job, loaded.network, loaded.crs
     job.warn(*diagnosis.warnings)
     job.say(verdict(diagnosis, clock), diagnosis.in_words)
@@ -140,14 +140,14 @@ def hand_out(
     job.outputs.layer(
         "OUTPUT",
         crs,
-        lambda: layers.posteriors_layer(network, diagnosis.suspects, clock, handover),
+        lambda: layers.posteriors_layer(network, diagnosis, clock, handover),
     )
-    job.outputs.layer("OUTPUT_AFFECTED", crs, lambda: layers.affected_layer(network, ahead, clock))
+    job.outputs.layer("OUTPUT_AFFECTED", crs, lambda: layers.affected_layer(network, ahead.affected, clock))
     job.outputs.layer("OUTPUT_SAMPLES", crs, lambda: layers.samples_layer(network, ahead, clock))
     job.outputs.layer("OUTPUT_AREA", crs, lambda: layers.area_layer(network, diagnosis, clock))
     if handover:
         job.outputs.layer("OUTPUT_SPREAD", crs, lambda: layers.spread_layer(network, ahead, now or 0.0, clock))
-    job.outputs.text("REPORT", lambda: incident_report(loaded.origin.name, network, diagnosis, ahead, clock, names))
+    job.outputs.text("REPORT", lambda: incident_report(loaded.origin.name, network, diagnosis, ahead, clock))
     start = diagnosis.start_hours[1] if diagnosis.start_hours else None
     return {
         "MOST_LIKELY": diagnosis.suspects[0].node_id,

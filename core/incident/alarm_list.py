@@ -5,7 +5,11 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Callable
+from contextlib import suppress
+from itertools import zip_longest
+from typing import Any, Callable
+
+import numpy as np
 
 from ..day.clock import Say
 from ..runtime.errors import InputError
@@ -15,19 +19,11 @@ from ..tables import cells
 from ..tables.sheet import Sheet
 from ..tables.time_fields import joined, time_fields
 from ..tables.times import as_text
-from ..tables.zones import heading_words
-from .incident import Entry
+from .incident import ALARM, CLEARED, NEGATIVE, POSITIVE, SAMPLES, SILENT, Entry
+from .laboratory import Measured, measured, value_field
+from .statuses import NOTE_FIELDS, status_cells, status_of
 
-_STATUS_FIELDS = ("status", "state", "result", "alarm", "positive")
-_STATUS_WORDS = {
-    "status", "state", "result", "outcome", "condition", "verdict", "zustand", "ergebnis", "toestand", "uitslag",
-    "etat", "état", "statut", "estado",
-}  # fmt: skip
-_SERVICE_WORDS = {"offline", "online", "service", "working", "enabled", "disabled", "available", "fault", "valid"}
-_YES = ("alarm", "alarming", "inalarm", "alarmed", "triggered", "positive", "pos", "contaminated", "detected")
-_NO = ("silent", "negative", "neg", "clean", "ok", "normal", "noalarm", "quiet", "notdetected")
-_OFFLINE = ("offline", "outofservice", "outoforder", "nodata")
-_TICKED, _UNTICKED = ("+", "true", "t", "yes", "y", "1"), ("-", "false", "f", "no", "n", "0")
+_END_FIELDS = ("end_time", "ended_at", "cleared_time", "cleared_at", "clear_time", "time_cleared", "rtn_time")
 _MEASUREMENT = re.compile(r"(\S+)[ \t]+([0-9]+(?:\.[0-9]*)?)[ \t]+([01])")
 
 
@@ -38,13 +34,54 @@ def entries_of(
     matter. `time_field` is the user's choice, if the sheet has it."""
     place = sheet.find(time_field)
     times, heading = _times(sheet, "" if place is None else sheet.fields[place], say)
-    entries, ends = [], sheet.column("end_time")
-    for row, (names, status, time) in enumerate(zip(nodes, _statuses(sheet, of_samples, say), times)):
+    # Beside an alarm, a value is what the sensor read.
+    field, notes = value_field(sheet), map(cells.text, sheet.column(*NOTE_FIELDS))
+    statuses = status_cells(sheet, of_samples, field if of_samples else "", say)
+    has_samples = of_samples or any(_is_sample(status) for status in statuses)
+    values = measured(sheet, field, say) if field and has_samples else [None] * len(nodes)
+    entries, written = [], sheet.column(field)
+    for row, (names, status, value, time, more, note) in enumerate(
+        zip(nodes, statuses, values, times, _of_alarms(sheet, say), notes)
+    ):
         try:
-            entries += [Entry(name, _status_of(status, of_samples), time, ends[row], heading) for name in names]
+            told, amount = (
+                _told(None if value and status == written[row] else status, value, of_samples) if names else ("", None)
+            )
         except InputError as error:
             raise sheet.error(row, error) from None
-    return entries
+        for name in names:
+            entry = Entry(name, told, time, heading=heading, amount=amount, note=note)
+            entries.append(entry._replace(**more) if entry.status == ALARM else entry)
+    alarming = {entry.node_id for entry in entries if entry.status == ALARM}
+    return [  # a sensor that is back to normal
+        e._replace(status=CLEARED) if e.status == SILENT and e.node_id in alarming and as_text(e.time) else e
+        for e in entries
+    ]
+
+
+def _is_sample(status: object) -> bool:
+    with suppress(InputError):
+        return status_of(status, False) in SAMPLES
+    return False
+
+
+def _told(status: object, value: Measured | None, of_samples: bool) -> tuple[str, float | None]:
+    """A row's status and amount. Where words and a value disagree, the words count."""
+    if value and of_samples and not cells.text(status):
+        return POSITIVE if value.positive else NEGATIVE, value.amount
+    told = status_of(status, of_samples)
+    return told, value.amount if value and told in SAMPLES and value.positive == (told == POSITIVE) else None
+
+
+def _of_alarms(sheet: Sheet, say: Say) -> list[dict[str, Any]]:
+    """By row, the fields of an entry that only alarms have. A log's event has an end even while it goes on."""
+    place, ends = sheet.find("size", "peak"), sheet.column(*_END_FIELDS)
+    sizes = np.full(len(ends), np.nan) if place is None else sheet.amounts(place, say)
+    goes_on = [cells.flag(ended) is False for ended in sheet.column("ended")]
+    return [
+        {"end_time": "" if going else end, "amount": size if size > 0 else None, "goes_on": going}
+        for end, size, going in zip(ends, sizes.tolist(), goes_on)
+    ]
 
 
 def _times(sheet: Sheet, chosen: str, say: Say) -> tuple[Sequence[object], str]:
@@ -57,9 +94,10 @@ def _times(sheet: Sheet, chosen: str, say: Say) -> tuple[Sequence[object], str]:
     if undated and not fields.date and len(days := [name for name in dates if name not in fields.others]) == 1:
         fields = fields._replace(date=days[0])
     used = [name for name in fields[:3] if name]
+    end_field = "" if (place := sheet.find(*_END_FIELDS)) is None else sheet.fields[place]
     if not fields.time:
         say(tr("'{layer}' has no field of times, so none are used.", layer=sheet.name))
-    if others := [name for name in filled if name in (*fields.others, *dates) and name not in (*used, "end_time")]:
+    if others := [name for name in filled if name in (*fields.others, *dates) and name not in (*used, end_field)]:
         say(
             tr(
                 "'{layer}': the times in {others} are passed over. If they are the right ones, name the field.",
@@ -86,63 +124,11 @@ def _zone(value: object) -> str:
     return "" if text.casefold() == "local" else f"+{text}" if text[:1].isdigit() else text
 
 
-def _statuses(sheet: Sheet, of_samples: bool, say: Say) -> Sequence[object]:
-    """The field is told by its heading, or else by the words in it."""
-
-    def shown(name: str) -> list[object]:
-        place = sheet.fields.index(name)
-        return [sheet.label(row, place) or values[place] for row, values in enumerate(sheet.rows)]
-
-    def words_in(name: str) -> set[str]:
-        return set(map(_word, shown(name))) - {""}
-
-    exact = [sheet.fields[place] for name in _STATUS_FIELDS if (place := sheet.find(name)) is not None]
-    headed = [name for name in sheet.fields if {*heading_words(name)} & _STATUS_WORDS and words_in(name)]
-    telling = [name for name in sheet.fields if words_in(name) & {*_YES, *_NO, *_OFFLINE}]
-    fields = list(dict.fromkeys([*exact, *headed, *telling]))
-    fields.sort(key=lambda name: name not in telling)
-    if of_samples and not fields:
-        sheet.need("result")
-    service = [name for name in sheet.fields if {*heading_words(name)} & _SERVICE_WORDS and name not in fields]
-    if others := [name for name in (*fields[1:], *service) if words_in(name)]:
-        say(
-            tr(
-                "'{layer}': {others} may tell the status, and is passed over. If it does, name that field 'status'.",
-                layer=sheet.name,
-                others=some(f"'{name}'" for name in others),
-            )
-        )
-    if not fields:
-        say(tr("'{layer}' has no field 'status', so every row is an alarm.", layer=sheet.name))
-    return shown(fields[0]) if fields else sheet.column()
-
-
-def _word(value: object) -> str:
-    return re.sub(r"(?<=\w)[-_ ](?=\w)", "", cells.text(value).casefold())
-
-
-def _status_of(value: object, of_sample: bool) -> str:
-    """A row of a table of alarms is an alarm unless it says otherwise, as is a sensor taken from a placement."""
-    word = _word(value)
-    if word in ("positive", "negative"):
-        return word
-    if word in _OFFLINE and not of_sample:
-        return "offline"
-    if word in (*_YES, *_TICKED) or (word in ("", "new", "kept") and not of_sample):
-        return "positive" if of_sample else "alarm"
-    if word in (*_NO, *_UNTICKED):
-        return "negative" if of_sample else "silent"
-    known = "positive, negative" if of_sample else "alarm, silent, offline, positive, negative"
-    raise InputError(
-        tr("The status '{value}' is not understood. Use one of {known}.", value=cells.text(value), known=known)
-    )
-
-
 def read_measurements(path: PathLike, node_of: Callable[[str], str]) -> list[Entry] | None:
     """A file of EPA's Water Security Toolkit, with lines `id seconds 0|1`; None for any other file.
 
     A node that is read once is a sample. One that is read more often is a sensor: it alarms midway between a clean
-    reading and a contaminated one, and is silent up to its last reading if it never does.
+    reading and a contaminated one, ends likewise, and is silent up to its last reading if it never does.
     """
     lines = [line for written in read_text(path)[0].splitlines() if (line := written.partition("#")[0].strip())]
     if not lines or not _MEASUREMENT.fullmatch(lines[0]):
@@ -161,7 +147,10 @@ def read_measurements(path: PathLike, node_of: Callable[[str], str]) -> list[Ent
             entries.append(Entry(node, "positive" if series[0][1] else "negative", series[0][0], heading="hours"))
             continue
         pairs = zip([(series[0][0], False), *series], series)
-        onsets = [(before + hours) / 2 for (before, was), (hours, dirty) in pairs if dirty and not was]
-        entries += [Entry(node, "alarm", hours, heading="hours") for hours in onsets]
+        changes = [(before + hours) / 2 for (before, was), (hours, dirty) in pairs if dirty != was]
+        entries += [
+            Entry(node, ALARM, onset, end, "hours", goes_on=end is None)
+            for onset, end in zip_longest(changes[::2], changes[1::2])
+        ]
         entries.append(Entry(node, "read", series[-1][0], heading="hours"))
     return entries

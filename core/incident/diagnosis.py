@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
 
 from ..network.network import Network
 from ..runtime.progress import Progress
@@ -16,6 +15,7 @@ from .evidence import Evidence
 
 CREDIBLE_SHARE = 0.9
 AHEAD_HOURS = 12  # how far `trace` follows the water beyond the present
+LEAST_BITS = 0.01  # a sample that tells less is not suggested
 START_POINTS = np.array([0.1, 0.5, 0.9])
 
 
@@ -31,14 +31,22 @@ class Suspect(NamedTuple):
     state_hours: float  # the time of the model's run whose flows fit this source best
 
 
-class Forecast(NamedTuple):
-    """Where the water goes, over all explanations of the evidence. The first three arrays are by node."""
+class Site(NamedTuple):
+    """A `SampleSite`, with its node's place in the network."""
 
+    node: int
+    bits: float
+    positive_probability: float
+
+
+class Forecast(NamedTuple):
+    """Where the water goes, over all explanations of the evidence. The first four arrays are by node."""
+
+    now: np.ndarray  # the chance of being contaminated at present
     by_now: np.ndarray  # the chance of having been reached
     eventually: np.ndarray
     arrival_hours: np.ndarray  # if it is reached
-    positive: sparse.csr_matrix  # nodes × likely sources: the chance of a positive sample, given the source
-    posterior: np.ndarray  # of those sources
+    sites: list[Site]  # at which samples would together tell most
     link_chances: np.ndarray  # hours from now × links, of holding contaminated water; no hours without a clock
 
 
@@ -53,8 +61,8 @@ class Basis(Protocol):
     def now_hours(self) -> float | None:
         """The present, if the likelihood uses times."""
 
-    def forecast(self, delay_hours: float, progress: Progress) -> Forecast:
-        """With samples taken `delay_hours` from now."""
+    def forecast(self, delay_hours: float, site_count: int, progress: Progress) -> Forecast:
+        """With at most so many sites, for samples taken `delay_hours` from now."""
 
     def with_flows(self, network: Network) -> Network:
         """The network with the states that `Suspect.state_hours` refers to."""
@@ -68,7 +76,9 @@ class Diagnosis:
     """What `infer` and `trace` find.
 
     `suspects` holds every source, the most likely first. `start_hours` are the 10 %, 50 % and 90 % points of the start
-    of the injection, or None without times. `warnings` say where the answer should be doubted.
+    of the injection, or None without times. `warnings` say where the answer should be doubted. From `trace`,
+    `length_hours` are the same points of how long it has lasted so far, and `still_entering` is the chance that it has
+    not stopped. If the evidence takes two sources, `second_area` holds the search area's ids that are the second's.
     """
 
     suspects: tuple[Suspect, ...]
@@ -76,6 +86,9 @@ class Diagnosis:
     warnings: tuple[str, ...]
     evidence: Evidence = field(repr=False)
     basis: Basis = field(repr=False)
+    length_hours: tuple[float, float, float] | None = None
+    still_entering: float | None = None
+    second_area: tuple[str, ...] = ()
 
     @property
     def search_area(self) -> list[Suspect]:

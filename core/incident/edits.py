@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from ..day.clock import Clock, is_time_of_day, moment_of, written
-from .incident import ALARM, OFFLINE, SAMPLES, Entry, Incident
+from .incident import ALARM, OF_SENSORS, OFFLINE, Entry, Incident
 
 _LIVE = timedelta(hours=12)  # an incident with nothing newer is being looked back on
 _SAME_INCIDENT = timedelta(days=7)
@@ -67,11 +67,10 @@ def with_silence_until(incident: Incident, text: str) -> Incident:
     return replace(incident, silent_until=_dated(text, min(now + _LIVE, datetime.now())) if now else text)
 
 
-def with_sample(incident: Incident, node_id: str, status: str) -> Incident:
-    """With a sample that was taken just now."""
+def with_latest(incident: Incident, entry: Entry) -> Incident:
+    """With a sample that was taken just now, or a complaint that has just come."""
     now = present(incident)
-    sample = Entry(node_id, status, written(now) if now else incident.silent_until)
-    return with_edit(incident, None, sample)
+    return with_edit(incident, None, entry._replace(time=written(now) if now else incident.silent_until))
 
 
 def joined(incident: Incident, logged: Incident) -> Incident:
@@ -83,9 +82,11 @@ def joined(incident: Incident, logged: Incident) -> Incident:
 
     def stays(entry: Entry) -> bool:
         superseded = entry.node_id in alarming and (entry.status == OFFLINE or not entry.time)
-        return entry.status in SAMPLES or not (superseded or entry[:3] in known)
+        return entry.status not in OF_SENSORS or not (superseded or entry[:3] in known)
 
-    entries = [*filter(stays, incident.entries if related else ()), *logged.entries]
+    notes = {entry[:3]: entry.note for entry in incident.entries}
+    entries = [*filter(stays, incident.entries if related else ())]
+    entries += [entry._replace(note=notes.get(entry[:3], "")) for entry in logged.entries]
     alarming |= {entry.node_id for entry in entries if entry.status == ALARM}
     entries = [entry for entry in entries if entry.status != OFFLINE or entry.node_id not in alarming]
     silent_until = _moments([logged.silent_until, incident.silent_until if related else ""])[-1]

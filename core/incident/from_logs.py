@@ -22,9 +22,7 @@ def logged_incident(findings: Findings, event: Event, nodes: Mapping[str, str]) 
     ends = {station.name: _last_reading(station, event.time) for station in findings.stations}
     now = max([*ends.values(), event.time], key=datetime.timestamp)
     entries = [
-        Entry(
-            nodes[one.station], ALARM, _text(one.time), _text(one.end_time) if one.end_time <= ends[one.station] else ""
-        )
+        _alarm(one, nodes[one.station], ends[one.station])
         for one in findings.events
         if event.time.timestamp() - _BEFORE_S <= one.time.timestamp() <= now.timestamp()
     ]
@@ -38,6 +36,12 @@ def logged_incident(findings: Findings, event: Event, nodes: Mapping[str, str]) 
         for one in findings.stations
     )
     return Incident(tuple(stations), tuple(entries), silent_until=_text(now))
+
+
+def _alarm(event: Event, node_id: str, last_reading: datetime) -> Entry:
+    ended = event.ended and event.end_time <= last_reading
+    end_time, size = _text(event.end_time) if ended else "", event.size if event.size > 0 else None
+    return Entry(node_id, ALARM, _text(event.time), end_time, amount=size, goes_on=not ended)
 
 
 def _last_reading(station: StationFindings, event_time: datetime) -> datetime:

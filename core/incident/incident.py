@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 ALARM, SILENT, OFFLINE, POSITIVE, NEGATIVE = "alarm", "silent", "offline", "positive", "negative"
-READ = "read"  # a sensor's last reading, in a file of measurements
+COMPLAINT = "complaint"
+# Rows of files that are no entries of their own: a sensor's last reading, an alarm's end, and other news of an alarm.
+READ, CLEARED, ACKNOWLEDGED = "read", "cleared", "acknowledged"
 OF_SENSORS = (SILENT, ALARM, OFFLINE)
 SAMPLES = (POSITIVE, NEGATIVE)
-SIGNS = (ALARM, POSITIVE)  # the statuses that speak of contamination
+SIGNS = (ALARM, POSITIVE, COMPLAINT)  # the statuses that speak of contamination
 
 
 class Entry(NamedTuple):
@@ -20,6 +22,9 @@ class Entry(NamedTuple):
     time: Any = ""
     end_time: Any = ""  # of an alarm; empty if it is not known to have ended
     heading: str = ""  # above the time, which may name its zone or unit
+    amount: float | None = None  # an alarm's size, a positive sample's value, or the limit that a negative one is below
+    goes_on: bool = False  # whether an alarm is known not to have ended
+    note: str = ""
 
 
 class Station(NamedTuple):

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.special import entr
 
 from ..network.network import Network
 from ..runtime.errors import InputError
@@ -19,7 +17,7 @@ from .diagnosis import AHEAD_HOURS, Diagnosis, Suspect
 
 LEAST_PROBABILITY = 0.01
 MAX_SAMPLE_SITES = 8
-_LEAST_BITS = 0.01
+_LITTLE_BITS = 0.15  # which takes a tenth off the number of suspects
 
 
 class Affected(NamedTuple):
@@ -27,9 +25,15 @@ class Affected(NamedTuple):
     `arrival_hours` counts from the start of the injection instead of on the evidence's clock."""
 
     node_id: str
-    probability: float  # of being contaminated by now
+    probability: float  # of having been reached by now
     eventual_probability: float  # within the horizon; after `trace`, within the hours that it looks ahead
     arrival_hours: float
+    now_probability: float  # of being contaminated at present, which is less where a pulse has passed
+
+    @property
+    def has_passed(self) -> bool:
+        """Whether the water has probably been there, and is probably clean now."""
+        return self.now_probability < 0.5 <= self.probability
 
 
 class SampleSite(NamedTuple):
@@ -49,6 +53,11 @@ class Outlook:
     sample_hours: float | None  # when to take them
     link_chances: np.ndarray = field(compare=False, repr=False)  # as in `Forecast`
 
+    @property
+    def tells_little(self) -> bool:
+        """Whether even the best site would hardly narrow the search."""
+        return all(site.bits < _LITTLE_BITS for site in self.sample_sites)
+
     def __iter__(self) -> Iterator[Any]:
         return iter((self.affected, self.sample_sites))
 
@@ -66,44 +75,17 @@ def outlook(
             tr("Samples are {hours:g} h away. Choose from 0 to {most} h.", hours=delay_hours, most=AHEAD_HOURS)
         )
     ids, now = diagnosis.basis.node_ids, diagnosis.basis.now_hours
-    ahead = diagnosis.basis.forecast(delay_hours, progress.part(0, 0.8))
+    ahead = diagnosis.basis.forecast(delay_hours, min(sample_sites, MAX_SAMPLE_SITES), progress)
     shown = np.flatnonzero(ahead.eventually >= LEAST_PROBABILITY)
-    columns = np.minimum(ahead.by_now[shown], 1), np.minimum(ahead.eventually[shown], 1), ahead.arrival_hours[shown]
-    affected = map(Affected, [ids[node] for node in shown.tolist()], *(column.tolist() for column in columns))
-    sites = _sample_sites(ahead.positive, ahead.posterior, min(sample_sites, MAX_SAMPLE_SITES), progress.part(0.8, 1))
+    by_now, eventually, at_present = (np.minimum(chance, 1) for chance in (ahead.by_now, ahead.eventually, ahead.now))
+    columns = (column[shown].tolist() for column in (by_now, eventually, ahead.arrival_hours, at_present))
+    affected = map(Affected, [ids[node] for node in shown.tolist()], *columns)
     return Outlook(
         tuple(affected),
-        tuple(SampleSite(ids[site], *values) for site, *values in sites),
+        tuple(SampleSite(ids[site], *values) for site, *values in ahead.sites),
         None if now is None else now + delay_hours,
         ahead.link_chances,
     )
-
-
-def _sample_sites(
-    positive: sparse.csr_matrix, posterior: np.ndarray, count: int, progress: Progress
-) -> list[tuple[int, float, float]]:
-    """Greedy on the mutual information of source and results. `positive` is nodes × sources."""
-    noise = sparse.csr_matrix((_entropy(positive.data), positive.indices, positive.indptr), positive.shape) @ posterior
-    joint = posterior[:, None]  # sources × the results of the sites so far
-    sites: list[tuple[int, float, float]] = []
-    while len(sites) < count:
-        progress.step(len(sites) / count)
-        chance = joint.sum(axis=0)
-        bits = _entropy(positive @ joint / chance) @ chance - noise
-        site = int(np.argmax(bits.round(9)))
-        if bits[site] < _LEAST_BITS:
-            break
-        here = positive[site].toarray().T
-        sites.append((site, float(bits[site]), float(here[:, 0] @ posterior)))
-        noise[site] = np.inf
-        joint = np.hstack((joint * here, joint * (1 - here)))
-        joint = joint[:, joint.sum(axis=0) > 1e-9]
-    return sites
-
-
-def _entropy(chance: np.ndarray) -> np.ndarray:
-    chance = np.clip(chance, 0, 1)
-    return (entr(chance) + entr(1 - chance)) / np.log(2)
 
 
 def route(network: Network, diagnosis: Diagnosis, suspect: Suspect) -> list[int]:

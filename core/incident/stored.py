@@ -32,7 +32,7 @@ def incident_from_json(stored: Mapping[str, Any]) -> Incident:
         if stored.get("version", VERSION) <= VERSION:
             return Incident(
                 tuple(Station(**station) for station in stored.get("stations", ())),
-                tuple(Entry(**{name: str(text) for name, text in one.items()}) for one in stored.get("entries", ())),
+                tuple(_entry(one) for one in stored.get("entries", ())),
                 silent_until=str(stored.get("silent_until", "")),
                 model_start=str(stored.get("model_start", "")),
                 false_alarm=float(stored.get("false_alarm", 0)),
@@ -40,6 +40,12 @@ def incident_from_json(stored: Mapping[str, Any]) -> Incident:
     except (TypeError, ValueError, AttributeError):
         raise InputError(tr("The incident saved in this project is damaged. Enter it again.")) from None
     raise InputError(tr("This project's incident was saved by a newer Sensor Placement. Update the plugin."))
+
+
+def _entry(stored: Mapping[str, Any]) -> Entry:
+    texts = {name: str(text) for name, text in stored.items() if name not in ("amount", "goes_on")}
+    amount = None if stored.get("amount") is None else float(stored["amount"])
+    return Entry(**texts)._replace(amount=amount, goes_on=bool(stored.get("goes_on")))  # type: ignore[arg-type]
 
 
 def _from_version_2(stored: Mapping[str, Any]) -> dict[str, Any]:

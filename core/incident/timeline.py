@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -13,7 +14,20 @@ from ..runtime.errors import InputError
 from ..runtime.text import some, tr
 from ..tables.times import read_times
 from .evidence import Evidence, Sample
-from .incident import ALARM, OFFLINE, POSITIVE, READ, SAMPLES, SIGNS, SILENT, Entry, Incident
+from .incident import (
+    ACKNOWLEDGED,
+    ALARM,
+    CLEARED,
+    COMPLAINT,
+    OFFLINE,
+    POSITIVE,
+    READ,
+    SAMPLES,
+    SIGNS,
+    SILENT,
+    Entry,
+    Incident,
+)
 
 OFTEN_FALSE_PER_WEEK = 0.1
 _WEEK_HOURS = 168
@@ -40,7 +54,7 @@ class Timeline:
 
     @property
     def first_sign(self) -> Entry | None:
-        """The earliest alarm or positive sample that has a time."""
+        """The earliest alarm, positive sample or complaint that has a time."""
         signs = (entry for entry in self.entries if entry.status in SIGNS and entry.time is not None)
         return min(signs, key=lambda entry: entry.time, default=None)
 
@@ -74,7 +88,31 @@ def timeline_of(incident: Incident, say: Say) -> Timeline:
     if now is None and any(entry.status == READ for entry in listed):
         now = max(time for time in hours if time is not None)
     timed = (entry._replace(time=at, end_time=end) for entry, at, end in zip(listed, hours, end_hours))
-    return Timeline(incident, tuple(e for e in timed if e.status != READ), now, silent_until, clock, of_day)
+    return Timeline(incident, _with_ends(list(timed), say), now, silent_until, clock, of_day)
+
+
+def _with_ends(rows: list[Entry], say: Say) -> tuple[Entry, ...]:
+    """The entries, each alarm with the end that a later row of a journal gives it.
+
+    A station that a journal clears or acknowledges, but does not raise, has alarmed at some time: it counts as offline.
+    """
+    entries = [row for row in rows if row.status not in (READ, CLEARED, ACKNOWLEDGED)]
+    alarms = sorted((e.time, place) for place, e in enumerate(entries) if e.status == ALARM and e.time is not None)
+    for row in sorted(
+        (row for row in rows if row.status == CLEARED and row.time is not None), key=lambda row: row.time
+    ):
+        for time, place in alarms:
+            if entries[place].node_id == row.node_id and time <= row.time and entries[place].end_time is None:
+                entries[place] = entries[place]._replace(end_time=row.time)
+    for time, place in alarms:
+        if (end := entries[place].end_time) is not None and end < time:
+            say(tr("The alarm at {id} ends before it begins, so that end is not used.", id=entries[place].node_id))
+            entries[place] = entries[place]._replace(end_time=None)
+    known = {entry.node_id for entry in entries if entry.status in (ALARM, OFFLINE)}
+    unraised = dict.fromkeys(r.node_id for r in rows if r.status in (CLEARED, ACKNOWLEDGED) and r.node_id not in known)
+    if unraised:
+        say(tr("The list does not say when {ids} began to alarm, so that counts as offline.", ids=some(unraised)))
+    return (*entries, *(Entry(node, OFFLINE, None, None) for node in unraised))
 
 
 def latest_incident(timeline: Timeline, horizon_hours: float, warn: Say) -> Timeline:
@@ -84,7 +122,9 @@ def latest_incident(timeline: Timeline, horizon_hours: float, warn: Say) -> Time
     """
     now = math.inf if timeline.now_hours is None else timeline.now_hours
     alarms = [entry for entry in timeline.entries if entry.status == ALARM and entry.time is not None]
-    later = [entry for entry in alarms if entry.time > now and entry.end_time is not None]  # a log goes on
+    later = [
+        entry for entry in alarms if entry.time > now and (entry.end_time is not None or entry.goes_on)
+    ]  # a log goes on
     latest = max((entry.time for entry in alarms if entry not in later), default=-math.inf)
     older = [entry for entry in alarms if entry.time < latest - _longest_hours(timeline.incident, entry, horizon_hours)]
     for left_out, message in (
@@ -95,7 +135,7 @@ def latest_incident(timeline: Timeline, horizon_hours: float, warn: Say) -> Time
             warn(message.format(alarms=some((f"{e.node_id} {timeline.clock.show(e.time)}" for e in left_out), 4)))
     dropped = {*later, *older}
     kept = [
-        entry._replace(end_time=None) if (entry.end_time or -math.inf) > now else entry
+        entry._replace(end_time=None, goes_on=True) if (entry.end_time or -math.inf) > now else entry
         for entry in timeline.entries
         if entry not in dropped
     ]
@@ -173,10 +213,27 @@ def evidence_of(timeline: Timeline, ends: dict[str, float], **terms: Any) -> Evi
         incident.sensor_ids,
         {name: min(hours, default=None) for name, hours in alarms.items()},
         list(dict.fromkeys(offline)),
-        [Sample(e.node_id, e.status == POSITIVE, e.time) for e in entries if e.status in SAMPLES],
+        [Sample(e.node_id, e.status == POSITIVE, e.time, e.amount) for e in entries if e.status in SAMPLES],
         timeline.present_hours if is_given else None,
         incident.false_alarm,
         later_alarms=[(name, later) for name, hours in alarms.items() for later in hours[1:]],
         silent_until={name: hours for name, hours in until.items() if hours < math.inf},
+        alarm_ends=_alarm_ends(entries),
+        # Of several alarms the first may be false, so the size of none is used.
+        alarm_sizes={
+            e.node_id: e.amount for e in entries if e.status == ALARM and e.amount and len(alarms[e.node_id]) == 1
+        },
+        complaints=[(entry.node_id, entry.time) for entry in entries if entry.status == COMPLAINT],
+        names=incident.station_names,
         **terms,
     )
+
+
+def _alarm_ends(entries: Sequence[Entry]) -> dict[str, float]:
+    """As in `Evidence`. Where a list has the ends of some alarms, the others probably go on."""
+    timed = sorted((e for e in entries if e.status == ALARM and e.time is not None), key=lambda entry: entry.time)
+    first, latest = ({entry.node_id: entry for entry in order} for order in (timed[::-1], timed))
+    ends = {name: entry.end_time for name, entry in first.items() if entry.end_time is not None}
+    has_ends = any(entry.end_time is not None for entry in timed)
+    going_on = [name for name, entry in latest.items() if entry.end_time is None and (has_ends or entry.goes_on)]
+    return {**ends, **dict.fromkeys(going_on, math.inf)}

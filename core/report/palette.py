@@ -8,6 +8,7 @@ from ..runtime.text import tr
 
 NEW, KEPT, REMOVED = "#0b62a4", "#303b44", "#9aa5ad"
 PIPE, DANGER, SAMPLE, ROUTE = "#9db2c2", "#d7191c", "#7b3294", "#e66101"
+PASSED = "#8c6d46"  # by contaminated water
 SUSPECT, SEARCH_AREA, UNWATCHED = "#1b7f4b", "#d3eedc", "#d98a8a"
 
 

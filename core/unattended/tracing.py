@@ -41,7 +41,7 @@ def trace_event(settings: WatchSettings, findings: Findings, event: Event, progr
         *_, prepared = preparing(network, *needs_of(network, incident, terms), folder / "cache", progress)
         traced = trace_incident(prepared, incident, terms, progress)
         ahead, title = outlook(traced.diagnosis, progress=progress), Path(settings.network).stem
-        page = incident_report(title, network, traced.diagnosis, ahead, traced.clock, incident.station_names)
+        page = incident_report(title, network, traced.diagnosis, ahead, traced.clock)
         path.parent.mkdir(exist_ok=True)
         with replacing(path) as scratch:
             scratch.write_text(page, "utf-8")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import cache
 
@@ -13,9 +14,10 @@ from ...core.day.clock import Clock
 from ...core.incident.diagnosis import Diagnosis, Suspect, medians
 from ...core.incident.explanation_cells import explanation_cells
 from ...core.incident.explanations import Handover
-from ...core.incident.incident import OF_SENSORS, SILENT, Entry, Incident
-from ...core.incident.outlook import LEAST_PROBABILITY, Outlook
+from ...core.incident.incident import ALARM, OF_SENSORS, POSITIVE, SAMPLES, SILENT, Entry, Incident
+from ...core.incident.outlook import LEAST_PROBABILITY, Affected, Outlook
 from ...core.network.network import Network
+from ...core.report.incident import value_in_words
 from ...core.runtime.text import tr
 from . import incident_styles as styles
 from .areas import area_around
@@ -32,9 +34,13 @@ def _written(clock: Clock, hours: float | None) -> str | None:
 
 
 def posteriors_layer(
-    network: Network, suspects: Sequence[Suspect], clock: Clock, handover: Handover | None = None
+    network: Network, diagnosis: Diagnosis, clock: Clock, handover: Handover | None = None, least: float = 0
 ) -> LayerData:
-    """With a `handover`, all hours are the model's, and the layer is all that `respond` needs."""
+    """With a `handover`, all hours are the model's, and the layer is all that `respond` needs.
+
+    Suspects that are less likely than `least` are left out.
+    """
+    suspects, names = [one for one in diagnosis.suspects if one.posterior >= least], diagnosis.evidence.names
     columns = [
         node_column(),
         Column("posterior", float, tr("Probability of being the source (0 to 1)")),
@@ -53,12 +59,13 @@ def posteriors_layer(
             Column("threshold", float, tr("Concentration that counts as contaminated")),
             Column("explanations", str, tr("Starts, lengths and strengths, for the next steps")),
         ]
+    columns.append(Column("station", str, tr("Station at the node")))
     handed_on, shown = _handed_on(network, suspects, handover) if handover else {}, cache(clock.show)
 
     def values(rank: int, s: Suspect) -> tuple[object, ...]:
         start = shown(s.start_hours) if clock.origin and not math.isnan(s.start_hours) else None
         own = s.node_id, s.posterior, rank, s.prior, s.group or None, s.credible, s.start_hours, start
-        return *own, *handed_on.get(s.node_id, ())
+        return *own, *handed_on.get(s.node_id, ()), names.get(s.node_id)
 
     rows = ((places(network, suspect[:1]), values(rank, suspect)) for rank, suspect in enumerate(suspects, 1))
     return LayerData("posteriors", tr("Likely sources"), "Point", columns, rows, styles.posteriors)
@@ -74,16 +81,21 @@ def _handed_on(network: Network, suspects: Sequence[Suspect], handover: Handover
 
 
 def area_layer(network: Network, diagnosis: Diagnosis, clock: Clock) -> LayerData:
-    """One feature: where to search."""
+    """Where to search: one feature, or one for each of two sources."""
     columns = [
         Column("probability", float, tr("Probability of holding the source (0 to 1)")),
         Column("nodes", int, tr("Number of nodes")),
         Column("start_hours", float, tr("Likely start of the injection (h)")),
         Column("start_time", str, tr("Likely start of the injection (date and time)")),
     ]
-    area, start = diagnosis.search_area, diagnosis.start_hours[1] if diagnosis.start_hours else None
-    values = min(sum(suspect.posterior for suspect in area), 1), len(area), start, _moment(clock, start)
-    rows = [(area_around(network, [suspect.node_id for suspect in area]), values)]
+    area, start, rows = diagnosis.search_area, diagnosis.start_hours[1] if diagnosis.start_hours else None, []
+    parts = [[one for one in area if (one.node_id in diagnosis.second_area) == second] for second in (False, True)]
+    for part in filter(None, parts):
+        chance, own_start = sum(suspect.posterior for suspect in part), start
+        if diagnosis.second_area:  # each source has half of the probability
+            chance, own_start = 2 * chance, part[0].start_hours
+        values = min(chance, 1), len(part), own_start, _moment(clock, own_start)
+        rows.append((area_around(network, [suspect.node_id for suspect in part]), values))
     return LayerData("area", tr("Search area"), "MultiPolygon", columns, rows, styles.area)
 
 
@@ -107,21 +119,31 @@ def spread_layer(network: Network, ahead: Outlook, now_hours: float, clock: Cloc
     return LayerData("spread", tr("Contaminated pipes"), "LineString", columns, rows, styles.spread)
 
 
-def affected_layer(network: Network, ahead: Outlook, clock: Clock) -> LayerData:
+def affected_layer(network: Network, affected: Sequence[Affected], clock: Clock) -> LayerData:
     """The nodes that the water has reached, or will."""
     columns = [
         node_column(),
-        Column("probability", float, tr("Probability of being contaminated by now (0 to 1)")),
+        Column("probability", float, tr("Probability of having been reached by now (0 to 1)")),
         Column("eventual_probability", float, tr("Probability of being reached within the horizon (0 to 1)")),
         Column("arrival_hours", float, tr("Arrival (h)")),
         Column("arrival_time", str, tr("Arrival (date and time)")),
+        Column("now_probability", float, tr("Probability of being contaminated now (0 to 1)")),
     ]
-    rows = ((places(network, node[:1]), (*node, _moment(clock, node.arrival_hours))) for node in ahead.affected)
+    rows = (
+        (places(network, node[:1]), (*node[:4], _moment(clock, node.arrival_hours), node.now_probability))
+        for node in affected
+    )
     return LayerData("affected", tr("Affected area"), "Point", columns, rows, styles.affected)
 
 
+def passed_layer(network: Network, ahead: Outlook, clock: Clock) -> LayerData:
+    """Those of the affected nodes that are probably clean again. The pipes show where the water is now."""
+    data = affected_layer(network, [node for node in ahead.affected if node.has_passed], clock)
+    return replace(data, title=tr("Was reached; probably clean now"), style=styles.passed)
+
+
 def samples_layer(network: Network, ahead: Outlook, clock: Clock) -> LayerData:
-    """With a field `result` added and filled in, it goes back in as the samples."""
+    """With a field `result` or `value` added and filled in, it goes back in as the samples."""
     columns = [
         node_column(),
         Column("information_bits", float, tr("Expected information (bits)")),
@@ -142,13 +164,32 @@ def readings_layer(network: Network, incident: Incident) -> LayerData:
         Column("time", str, tr("Time (h, or date and time)")),
         Column("name", str, tr("Sensor")),
         Column("end_time", str, tr("End of the alarm (h, or date and time)")),
+        Column("ended", int, tr("Whether the alarm has ended (0 or 1), if that is known")),
+        Column("size", float, tr("Size of the alarm")),
+        Column("value", str, tr("Value of the sample")),
+        Column("note", str, tr("Note")),
     ]
     marked, names = {entry.node_id for entry in incident.entries if entry.status in OF_SENSORS}, incident.station_names
     entries = [*incident.entries, *(Entry(node, SILENT) for node in incident.sensor_ids if node not in marked)]
-    rows = [
-        (places(network, [e.node_id]), (e.node_id, e.status, e.time or None, names.get(e.node_id), e.end_time or None))
-        for e in entries
-    ]
+
+    def values(entry: Entry) -> tuple[object, ...]:
+        ended, size = (
+            1 if entry.end_time else 0 if entry.goes_on else None,
+            entry.amount if entry.status == ALARM else None,
+        )
+        value = value_in_words(entry.status == POSITIVE, entry.amount) if entry.status in SAMPLES else ""
+        told = entry.time, names.get(entry.node_id), entry.end_time
+        return (
+            entry.node_id,
+            entry.status,
+            *(text or None for text in told),
+            ended,
+            size,
+            value or None,
+            entry.note or None,
+        )
+
+    rows = [(places(network, [entry.node_id]), values(entry)) for entry in entries]
     return LayerData("readings", tr("Alarms and samples"), "Point", columns, rows, styles.readings)
 
 

@@ -20,7 +20,7 @@ def posteriors(layer: QgsVectorLayer) -> None:
             (tr("Ruled out"), '"posterior" = 0', marker("diamond", palette.REMOVED, 0.8, width=0)),
         ],
     )
-    text = """"node_id" || ' (' || round(100 * "posterior") || ' %)'"""
+    text = """coalesce("station", "node_id") || ' (' || round(100 * "posterior") || ' %)'"""
     set_labels(layer, f'if("rank" <= 3 AND "posterior" >= 0.05, {text}, NULL)', inside=False, colour="#00441b")
 
 
@@ -56,14 +56,21 @@ def spread(layer: QgsVectorLayer) -> None:
 def affected(layer: QgsVectorLayer) -> None:
     """The nodes, in the colours of the pipes."""
     bands = palette.contamination_bands()[:3]
+    behind = '"probability" >= 0.5 AND "now_probability" < 0.5'
     later = f'"probability" <= {bands[-1].low} AND "eventual_probability" >= 0.5'
     set_rules(
         layer,
         [
-            *banded("probability", bands, "circle", (2.4, 2.4, 2), 0),
+            *banded("now_probability", bands, "circle", (2.4, 2.4, 2), 0),
+            (tr("Was reached; probably clean now"), behind, marker("circle", "#ffffff", 2.4, palette.PASSED, 0.6)),
             (tr("Not yet, but probably later"), later, marker("circle", "#ffffff", 1.6, bands[1].colour, 0.2)),
         ],
     )
+
+
+def passed(layer: QgsVectorLayer) -> None:
+    """Only the nodes that a pulse has left behind."""
+    layer.setRenderer(QgsSingleSymbolRenderer(marker("circle", "#ffffff", 2.4, palette.PASSED, 0.6)))
 
 
 def route(layer: QgsVectorLayer) -> None:
@@ -87,6 +94,7 @@ def readings(layer: QgsVectorLayer) -> None:
             (tr("Offline"), "\"status\" = 'offline'", marker("circle", "#ffffff", 4, palette.KEPT, 0.6)),
             (tr("Positive sample"), "\"status\" = 'positive'", marker("square", palette.DANGER, 3.4)),
             (tr("Negative sample"), "\"status\" = 'negative'", marker("square", palette.NEW, 3.4)),
+            (tr("Complaint"), "\"status\" = 'complaint'", marker("triangle", palette.DANGER, 4.4)),
         ],
     )
     set_labels(layer, """if("status" = 'alarm', coalesce("name", "node_id"), NULL)""", inside=False, colour="#99000d")

@@ -6,41 +6,57 @@ from collections.abc import Sequence
 from html import escape
 
 from qgis.PyQt.QtCore import Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QComboBox, QPushButton, QSizePolicy, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QLineEdit, QPushButton, QSizePolicy, QWidget
 
 from ...core.day.clock import Clock
 from ...core.incident.diagnosis import Diagnosis, Suspect
+from ...core.incident.incident import COMPLAINT, NEGATIVE, POSITIVE
 from ...core.incident.outlook import Outlook
-from ...core.report.incident import area_in_words, next_steps, start_in_words
+from ...core.incident.trace.step import Traced
+from ...core.report.incident import area_in_words, course_in_brief, next_steps, start_in_words
 from ...core.runtime.text import tr
 from ..common.plots import Bars
-from ..common.widgets import Text, column, quiet, row, shrinkable
+from ..common.widgets import Text, button, column, quiet, row, shrinkable
 
 _BARS = 50
 
 
 class SampleRow(QWidget):
-    """Sends `taken` with the node as typed, and "positive" or "negative"."""
+    """Sends `taken` with the node as typed, the status of a sample or a complaint, and the value as typed."""
 
-    taken = pyqtSignal(str, str)
+    taken = pyqtSignal(str, str, str)
 
     def __init__(self) -> None:
         super().__init__()
-        self.node, self.positive, self.negative = QComboBox(), QPushButton(tr("Positive")), QPushButton(tr("Negative"))
+        self.node, self.value = QComboBox(), QLineEdit()
         self.node.setEditable(True)
         self.node.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.node.setCompleter(None)
-        self.node.lineEdit().setPlaceholderText(tr("Sample at node"))
-        self.node.setToolTip(
-            tr("Where the sample was taken. Choose a suggested site, type a node id, or click the map.")
+        self.node.lineEdit().setPlaceholderText(tr("Node"))
+        self.node.setToolTip(tr("Where the sample or the call is from. Choose a site, type an id, or click the map."))
+        self.value.setPlaceholderText(tr("Value"))
+        self.value.setToolTip(tr("What the laboratory found, if it says: 0.42, or <0.05. Use one unit for all."))
+        self.value.setFixedWidth(self.fontMetrics().horizontalAdvance("<0.005") + 8)
+        self.positive, self.negative, self.complaint = (
+            self._button(POSITIVE, tr("Positive"), tr("The sample was contaminated. Correct its time in the list.")),
+            self._button(NEGATIVE, tr("Negative"), tr("The sample was clean. Correct its time in the list.")),
+            self._button(COMPLAINT, tr("Complaint"), tr("A customer there has called. Correct the time in the list.")),
         )
-        self.positive.setToolTip(tr("The sample was contaminated. Correct its time in the list."))
-        self.negative.setToolTip(tr("The sample was clean. Correct its time in the list."))
-        self.positive.clicked.connect(lambda: self.taken.emit(self.node.currentText().strip(), "positive"))
-        self.negative.clicked.connect(lambda: self.taken.emit(self.node.currentText().strip(), "negative"))
-        self.setLayout(row(shrinkable(self.node), self.positive, self.negative))
+        self.setLayout(row(shrinkable(self.node), self.value, self.positive, self.negative, self.complaint))
+        self.layout().setSpacing(2)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
         self._offered: list[str] = []
+
+    def _button(self, status: str, label: str, tip: str) -> QPushButton:
+        made = button(label, tip)
+        made.setMaximumWidth(self.fontMetrics().horizontalAdvance(label) + 10)
+        made.clicked.connect(lambda: self.taken.emit(self.node.currentText().strip(), status, self.value.text()))
+        return made
+
+    def clear(self) -> None:
+        """Empties both boxes, for the next."""
+        self.node.setEditText("")
+        self.value.clear()
 
     def offer(self, nodes: Sequence[str]) -> None:
         """Lists these first, and then earlier suggestions, since crews may still be on their way to those."""
@@ -75,12 +91,19 @@ class Answer(QWidget):
         layout.setSpacing(3)
         self.setLayout(layout)
 
-    def show_diagnosis(self, diagnosis: Diagnosis, clock: Clock, notes: Sequence[str]) -> None:
-        """`notes` say how the times were read. They, and all warnings but the first, are in tooltips."""
+    def show_traced(self, traced: Traced) -> None:
+        """The notes on how the times were read, and all warnings but the first, are in tooltips."""
+        diagnosis, clock, notes = (
+            traced.diagnosis,
+            traced.clock,
+            [start_in_words(traced.diagnosis, traced.clock), *traced.notes],
+        )
         self.suspects = [suspect for suspect in diagnosis.suspects[:_BARS] if suspect.posterior > 0]
-        self.bars.fill([(suspect.node_id, suspect.posterior) for suspect in self.suspects])
-        self.verdict.say(area_in_words(diagnosis))
-        self.start.say(start_in_words(diagnosis, clock))
+        self.bars.fill([(diagnosis.evidence.name_of(suspect.node_id), suspect.posterior) for suspect in self.suspects])
+        words = area_in_words(diagnosis)
+        self.verdict.say(tr("PROVISIONAL. {verdict}", verdict=words) if traced.provisional else words)
+        self.verdict.setToolTip(tr("From one possible day. The others will widen it.") if traced.provisional else "")
+        self.start.say(course_in_brief(diagnosis, clock, None))
         self.start.setToolTip("".join(f"<p>{escape(note)}</p>" for note in notes))
         first, *others = diagnosis.warnings or ("",)
         short = self.fontMetrics().elidedText(first, Qt.TextElideMode.ElideRight, int(1.7 * self.width()))
@@ -90,7 +113,6 @@ class Answer(QWidget):
 
     def show_outlook(self, diagnosis: Diagnosis, ahead: Outlook, clock: Clock) -> None:
         """Where to sample next."""
-        action, reach = next_steps(diagnosis, ahead, clock)
-        self.start.say(f"{start_in_words(diagnosis, clock)} {reach}")
-        self.action.say(action)
+        self.start.say(course_in_brief(diagnosis, clock, ahead))
+        self.action.say(next_steps(diagnosis, ahead, clock)[0])
         self.action.setEnabled(True)

@@ -14,7 +14,8 @@ from qgis.PyQt.QtWidgets import QFormLayout, QLayout, QMenu, QToolButton, QWidge
 from ...core.day.clock import written
 from ...core.incident import edits
 from ...core.incident.diagnosis import Suspect
-from ...core.incident.incident import Incident
+from ...core.incident.incident import Entry, Incident
+from ...core.incident.laboratory import typed_amount
 from ...core.incident.outlook import Outlook, outlook, route
 from ...core.incident.trace.step import Traced, TraceSettings, needs_of, trace_incident
 from ...core.network.ids import IdMatcher
@@ -62,7 +63,9 @@ class AlarmPanel(Panel):
         self.model_start = TimeBox(tr("Its start clock time"), tr("Needed if the model's patterns differ by weekday."))
         self.false_alarm, self.preparing = number_box(0, 0.5, 0.01, 3), Status(self.preparer)
         self.false_alarm.setToolTip(tr("Within 48 h, for each sensor that has no rate of its own."))
-        self.click_button.setToolTip(tr("A click on a sensor makes it alarming, then offline, then silent."))
+        self.click_button.setToolTip(
+            tr("A click on a sensor makes it alarming, offline, then silent. One elsewhere places a sample or a call.")
+        )
         self.now_button = button(tr("Now"), tr("Sets the present time to this computer's."))
         self.clear_button = button(tr("Clear"), tr("Forgets all alarms and samples. Undo brings them back."))
         self.report_button = button(tr("Open the report"), tr("One page to hand on, in your browser."))
@@ -97,6 +100,7 @@ class AlarmPanel(Panel):
         return opener
 
     def _connect(self) -> None:
+        self.table.refused.connect(self.status.error.say)
         self.table.edited.connect(lambda before, after: self._change(edits.with_edit(self.incident, before, after)))
         self.now.entered.connect(lambda: self._set_now(self.now.text().strip()))
         self.now_button.clicked.connect(lambda: self._set_now(written(datetime.now())))
@@ -106,7 +110,7 @@ class AlarmPanel(Panel):
         )
         self.clear_button.clicked.connect(self._clear)
         self.sensors.activated.connect(self._choose)
-        self.samples.taken.connect(self._add_sample)
+        self.samples.taken.connect(self._add)
         self.answer.picked.connect(self._show_route)
         self.report_button.clicked.connect(self.open_report)
         self.save_button.clicked.connect(lambda: self.save_results(f"incident-{datetime.now():%Y%m%d-%H%M}"))
@@ -150,7 +154,7 @@ class AlarmPanel(Panel):
         return title, verdict(traced.diagnosis, traced.clock)
 
     def stop(self) -> None:
-        """Also ends the preparing of models."""
+        """Also ends the preparing of days."""
         super().stop()
         self.preparer.shut_down()
 
@@ -177,23 +181,26 @@ class AlarmPanel(Panel):
         self.samples.offer(())
         self._change(replace(self.incident, entries=(), silent_until=""), tr("Clear the incident"))
 
-    def _add_sample(self, name: str, status: str) -> None:
+    def _add(self, name: str, status: str, value: str) -> None:
+        """A sample or a complaint, at a station or a node."""
+        nodes = {own: node for node, own in self.session.incident.station_names.items()}
         try:
             if not name:
-                raise InputError(tr("Choose the node at which the sample was taken."))
-            node = IdMatcher(self._ground.network.nodes).match(name) if self._ground else name
+                raise InputError(tr("Choose the node at which the sample was taken, or from which the call came."))
+            node = nodes.get(name) or (IdMatcher(self._ground.network.nodes).match(name) if self._ground else name)
+            entry = Entry(node, status, amount=typed_amount(value, status))
         except InputError as error:
             self.status.error.say(str(error))
             return
-        self.samples.node.setEditText("")
-        self._change(edits.with_sample(self.incident, node, status))
+        self.samples.clear()
+        self._change(edits.with_latest(self.incident, entry))
 
     def _change(self, incident: Incident, undo: str = "") -> None:
         self.session.enter(incident, undo or tr("Edit the incident"))
         self.restore()
 
     def map_clicked(self, pixel: QPoint) -> None:
-        """Gives a sensor its next status, or takes another node as the site of a sample."""
+        """Gives a sensor its next status, or takes another node as the place of a sample or a complaint."""
         sensors = self.session.incident.sensor_ids
         node = self.view.node_at(self._ground, pixel, sensors) if self._ground else None
         if node in sensors:
@@ -210,17 +217,13 @@ class AlarmPanel(Panel):
         self.session.set_traced(None)
         self.clear_messages()
         self.status.error.say(self._complaint)
-        self._body.setVisible(bool(origin and (stations or self.session.runs)))
+        self._body.setVisible(origin is not None)
+        self.sensors.setEnabled(bool(stations or self.session.runs))
         self._result.setEnabled(False)  # until it is up to date
-        if origin is None or not stations:
+        if origin is None:
             self._result.hide()
-            self.table.fill(Incident())
             no_network = tr("Tracing needs the network. Open its model on the Design tab, and come back.")
-            no_sensors = tr(
-                "No sensors yet. On the Design tab, open the network, and place sensors or use the installed ones "
-                "from a layer. Or trace an event from the Watch tab."
-            )
-            self.empty.say(no_network if stations else no_sensors)
+            self.empty.say(no_network if stations else _no_sensors())
         elif self.active:
             self.table.fill(incident)
             run = self.session.watched
@@ -228,7 +231,7 @@ class AlarmPanel(Panel):
             self.session.compute_on_network(self.follower, origin, lambda *_: None, partial(self._ask, incident, terms))
 
     def _ask(self, incident: Incident, terms: TraceSettings, ground: MappedNetwork, _: None) -> None:
-        """Traces the incident with the models that there are so far."""
+        """Traces the incident with the days that there are so far."""
         self._ground, network = ground, ground.network
         readings = layers.readings_layer(network, incident)
         try:
@@ -237,18 +240,23 @@ class AlarmPanel(Panel):
             self.follower.failed.emit(str(error))
             return
         self.preparing.error.say()
-        prepared = self.preparer.get(network, needs)
+        prepared = self.preparer.get(network, needs) if incident.stations or incident.has_signs else None
         if prepared is None or not incident.has_signs:
             self._result.hide()
             quiet_ = tr("All is quiet. Mark the sensors that alarm, in the list or on the map.")
-            self.empty.say(tr("The first answer is on its way.") if incident.has_signs else quiet_)
+            self.empty.say(
+                tr("The first answer is on its way.")
+                if incident.has_signs
+                else quiet_
+                if incident.stations
+                else _no_sensors()
+            )
             self._put(ground, [readings], only=("readings",))
             return
 
         def work(progress: Progress) -> tuple[Shown, list[LayerData]]:
             traced = trace_incident(prepared, incident, terms, progress)
-            suspects = [suspect for suspect in traced.diagnosis.suspects if suspect.posterior > 1e-4]
-            sources = layers.posteriors_layer(network, suspects, traced.clock, traced.handover)
+            sources = layers.posteriors_layer(network, traced.diagnosis, traced.clock, traced.handover, least=1e-4)
             return Shown(ground, traced), [readings, sources.ready(progress)]
 
         self.follower.start(work, self._answered)
@@ -256,17 +264,17 @@ class AlarmPanel(Panel):
     def _answered(self, result: tuple[Shown, list[LayerData]]) -> None:
         shown, drawn = result
         ground, traced = self.shown = shown
-        self._put(ground, drawn, only=("readings", "posteriors", "area", "spread", "samples"))
+        self._put(ground, drawn, only=("readings", "posteriors", "area", "spread", "affected", "samples"))
         self.empty.say()
         self._result.show()
         self._result.setEnabled(True)
-        self.answer.show_diagnosis(traced.diagnosis, traced.clock, traced.notes)
+        self.answer.show_traced(traced)
         self.session.set_traced(traced)
 
         def done(result: tuple[Outlook, list[LayerData]]) -> None:
             self._ahead = result
             self.answer.show_outlook(traced.diagnosis, result[0], traced.clock)
-            self.samples.offer([site.node_id for site in result[0].sample_sites])
+            self.samples.offer([traced.diagnosis.evidence.name_of(site.node_id) for site in result[0].sample_sites])
             self._put(ground, result[1])
 
         self.follower.start(partial(_look_ahead, shown), done)
@@ -297,16 +305,23 @@ class AlarmPanel(Panel):
         def work(progress: Progress) -> Results:
             ahead, drawn = known or _look_ahead(shown, progress)
             drawn = [
-                *drawn,
+                *(data for data in drawn if data.kind != "affected"),
                 layers.readings_layer(network, incident),
-                layers.posteriors_layer(network, found.suspects, clock, traced.handover),
-                layers.affected_layer(network, ahead, clock),
+                layers.posteriors_layer(network, found, clock, traced.handover),
+                layers.affected_layer(network, ahead.affected, clock),
                 pipes_layer(network),
             ]
-            report = incident_report(origin.name, network, found, ahead, clock, incident.station_names)
+            report = incident_report(origin.name, network, found, ahead, clock)
             return Results(crs, drawn, report)
 
         return work
+
+
+def _no_sensors() -> str:
+    return tr(
+        "No sensors yet. Complaints or samples are enough to trace from, once the network is open on the Design tab. "
+        "There you can also place sensors or use the installed ones. Or trace an event from the Watch tab."
+    )
 
 
 def _look_ahead(shown: Shown, progress: Progress) -> tuple[Outlook, list[LayerData]]:
@@ -315,5 +330,6 @@ def _look_ahead(shown: Shown, progress: Progress) -> tuple[Outlook, list[LayerDa
     return ahead, [
         layers.area_layer(network, found, clock),
         layers.spread_layer(network, ahead, shown.traced.handover.now_hours, clock).ready(progress),
+        layers.passed_layer(network, ahead, clock),
         layers.samples_layer(network, ahead, clock),
     ]

@@ -45,5 +45,5 @@ class Preparer(Worker):
     def _take(self, asked: tuple[object, ...], prepared: Prepared) -> None:
         if asked == self._asked:
             first, self._prepared = self._prepared is None, prepared
-            if first or len(prepared.models) == prepared.wanted:
+            if first or len(prepared.days) == prepared.wanted:
                 self.improved.emit()

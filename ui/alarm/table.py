@@ -1,4 +1,4 @@
-"""The Alarm tab's list of sensors and samples, each with its status and time. What alarms stands first."""
+"""The Alarm tab's one list of sensors, samples and complaints. What alarms stands first."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QAbstractItemView, QComboBox, QHeaderView, QSizePolicy, QTableWidget, QTableWidgetItem
 
-from ...core.incident.incident import OF_SENSORS, Entry, Incident
+from ...core.incident.incident import OF_SENSORS, SIGNS, Entry, Incident
 from ...core.report.incident import status_names
 from ...core.runtime.text import tr
+from .details import Details, in_brief
 from .time import TimeBox
 
-SAMPLE_STATUSES = ("positive", "negative", "")  # the last removes the sample
-_ORDER = ("alarm", "positive", "negative", "offline", "silent")
+SPOT_STATUSES = ("positive", "negative", "complaint", "")  # the last removes the entry
+_ORDER = ("alarm", "positive", "complaint", "negative", "offline", "silent")
 _LEAST_ROWS = 3
 
 
@@ -28,11 +29,12 @@ class AlarmTable(QTableWidget):
     """A view of an incident. Sends `edited` with an entry as it was and as the user has made it; None for no entry."""
 
     edited = pyqtSignal(object, object)
+    refused = pyqtSignal(str)  # why what was typed is not taken
 
     def __init__(self) -> None:
         super().__init__(0, 3)
         self._shown: list[tuple[Entry, str]] = []  # with the sensor's name
-        self.setHorizontalHeaderLabels([tr("Sensor"), tr("Status"), tr("Time")])
+        self.setHorizontalHeaderLabels([tr("Where"), tr("Status"), tr("Time")])
         self.setToolTip(tr("Mark the sensors that alarm, and those that are offline: a silent one counts as evidence."))
         self.verticalHeader().hide()
         height = self.fontMetrics().height() + 8
@@ -44,8 +46,9 @@ class AlarmTable(QTableWidget):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setWordWrap(False)
+        self.cellClicked.connect(self.open_details)
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.setColumnWidth(1, self.fontMetrics().horizontalAdvance(tr("Alarming")) + 36)
+        self.setColumnWidth(1, self.fontMetrics().horizontalAdvance(tr("Complaint")) + 30)
         self.setColumnWidth(2, self.fontMetrics().horizontalAdvance("2026-12-28 20:00") + 30)
 
     def fill(self, incident: Incident) -> None:
@@ -54,7 +57,7 @@ class AlarmTable(QTableWidget):
         marked = {mark.node_id for mark in rows if mark.status in OF_SENSORS}
         rows += [Entry(node, "silent", "") for node in names if node not in marked]
         rows.sort(key=lambda mark: _ORDER.index(mark.status) if mark.status in _ORDER else len(_ORDER))
-        shown = [(mark, names[mark.node_id] if mark.status in OF_SENSORS else mark.node_id) for mark in rows]
+        shown = [(mark, names.get(mark.node_id, mark.node_id)) for mark in rows]
         if shown != self._shown or [*map(self._entry_in, range(self.rowCount()))] != rows:
             moved = [mark[:2] for mark in rows] != [mark[:2] for mark, _ in self._shown]
             self._shown = shown
@@ -63,6 +66,7 @@ class AlarmTable(QTableWidget):
                 self._fill_row(number, mark, name)
             if moved:
                 self.scrollToTop()
+        self.setVisible(bool(rows))
         self._fit()
 
     def _fit(self) -> None:
@@ -82,15 +86,21 @@ class AlarmTable(QTableWidget):
             time.entered.connect(lambda: self._send(number))
             self.setCellWidget(number, 1, box)
             self.setCellWidget(number, 2, time)
-        item, box, time = QTableWidgetItem(name), self.cellWidget(number, 1), self.cellWidget(number, 2)
+        item, box, time = (
+            QTableWidgetItem(f"{name} {in_brief(mark)}".strip()),
+            self.cellWidget(number, 1),
+            self.cellWidget(number, 2),
+        )
         item.setFlags(Qt.ItemFlag.ItemIsEnabled)
-        item.setToolTip(f"<p>{escape(tr('{name} at node {id}', name=name, id=mark.node_id))}</p>")
-        item.setBackground(QColor(224, 57, 60, 110 if mark.status in ("alarm", "positive") else 0))
+        tips = [tr("{name} at node {id}", name=name, id=mark.node_id), in_brief(mark), mark.note]
+        tips += [tr("Click for its end, its value and a note.")] if mark.status != "silent" else []
+        item.setToolTip("".join(f"<p>{escape(tip)}</p>" for tip in tips if tip))
+        item.setBackground(QColor(224, 57, 60, 110 if mark.status in SIGNS else 0))
         self.setItem(number, 0, item)
         labels = {**status_names(), "positive": tr("Positive"), "negative": tr("Negative"), "": tr("Remove")}
         box.blockSignals(True)
         box.clear()
-        for option in OF_SENSORS if mark.status in OF_SENSORS else SAMPLE_STATUSES:
+        for option in OF_SENSORS if mark.status in OF_SENSORS else SPOT_STATUSES:
             box.addItem(labels[option], option)
         box.setCurrentIndex(box.findData(mark.status))
         box.blockSignals(False)
@@ -107,7 +117,18 @@ class AlarmTable(QTableWidget):
         before, after = self._shown[row][0], self._entry_in(row)
         if before.status == after.status == "silent":
             after = after._replace(status="alarm")
+        elif before.status != after.status:  # what was measured belongs to the status
+            after = after._replace(end_time="", amount=None, goes_on=False)
         self.edited.emit(*(None if entry.status in ("", "silent") else entry for entry in (before, after)))
+
+    def open_details(self, row: int, column: int = 0) -> None:
+        """A popup for what the list has no room for."""
+        entry = self._shown[row][0]
+        if column == 0 and entry.status != "silent":
+            details = Details(entry, self)
+            details.entered.connect(lambda after: self.edited.emit(entry, after))
+            details.refused.connect(self.refused)
+            details.popup(self.viewport().mapToGlobal(self.visualItemRect(self.item(row, 0)).bottomLeft()))
 
     def row_of(self, node: str) -> int:
         """The first row of the sensor at this node."""

@@ -25,6 +25,8 @@ def infer(problem: Problem, evidence: Evidence, *, progress: Progress = SILENT) 
     """
     table, timed = problem.table, evidence.present_hours is not None
     table.nodes.find(evidence.sensors)
+    if evidence.complaints:
+        raise InputError(tr("Complaints need the model's clock. Use 'Trace an incident', or leave them out."))
     if timed and table.lacks == "time":
         raise InputError(tr("The imported table holds no arrival times. Leave the times out, or use another table."))
     found = fit(problem, evidence, progress)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.special import entr
 
 from ...network.network import Network
 from ...placement.assumptions import setting_rows
 from ...placement.scoring.problem import Problem
 from ...runtime.progress import Progress
 from ...runtime.text import tr
-from ..diagnosis import Forecast, even_draws
+from ..diagnosis import LEAST_BITS, Forecast, Site, even_draws
 from ..evidence import Evidence
 from .likelihood import Fit
 from .readings import SAMPLE_PROBABILITY
@@ -40,7 +41,7 @@ class WeighedRows:
         """None unless an alarm or a sample has a time."""
         return self.evidence.present_hours
 
-    def forecast(self, delay_hours: float, progress: Progress) -> Forecast:
+    def forecast(self, delay_hours: float, site_count: int, progress: Progress) -> Forecast:
         """A table knows only when water first arrives, so a sample is positive from then on."""
         table, now = self.problem.table, self.now_hours
         rows, weight = self._likely_rows()
@@ -73,7 +74,8 @@ class WeighedRows:
         share[np.isin(node, known)] = 0  # a second reading there would tell nothing new
         positive = sparse.csr_matrix((share, (node, source[row])), (len(table.node_ids), len(posterior)))
         mean_arrival = arrivals / np.maximum(eventually, 1e-300)
-        return Forecast(present, eventually, mean_arrival, positive, posterior, np.zeros((0, 0)))
+        sites = _sample_sites(positive, posterior, site_count, progress.part(0.8, 1))
+        return Forecast(present, present, eventually, mean_arrival, sites, np.zeros((0, 0)))
 
     def with_flows(self, network: Network) -> Network:
         """The table was built on the network's own states."""
@@ -102,3 +104,28 @@ class WeighedRows:
         if lengths.sum() <= _MAX_ENTRIES:
             return rows, posterior[rows] / posterior[rows].sum()
         return even_draws(posterior, max(int(_MAX_ENTRIES / (posterior[rows] @ lengths + 1)), 100))
+
+
+def _sample_sites(positive: sparse.csr_matrix, posterior: np.ndarray, count: int, progress: Progress) -> list[Site]:
+    """Greedy on the mutual information of source and results. `positive` is nodes × sources."""
+    noise = sparse.csr_matrix((_entropy(positive.data), positive.indices, positive.indptr), positive.shape) @ posterior
+    joint = posterior[:, None]  # sources × the results of the sites so far
+    sites: list[Site] = []
+    while len(sites) < count:
+        progress.step(len(sites) / count)
+        chance = joint.sum(axis=0)
+        bits = _entropy(positive @ joint / chance) @ chance - noise
+        site = int(np.argmax(bits.round(9)))
+        if bits[site] < LEAST_BITS:
+            break
+        here = positive[site].toarray().T
+        sites.append(Site(site, float(bits[site]), float(here[:, 0] @ posterior)))
+        noise[site] = np.inf
+        joint = np.hstack((joint * here, joint * (1 - here)))
+        joint = joint[:, joint.sum(axis=0) > 1e-9]
+    return sites
+
+
+def _entropy(chance: np.ndarray) -> np.ndarray:
+    chance = np.clip(chance, 0, 1)
+    return (entr(chance) + entr(1 - chance)) / np.log(2)

@@ -1,6 +1,6 @@
 """Where the water is and will be: each explanation is run forwards through its day, and they are summed by weight.
 
-The water is looked at every half hour, from the earliest start to `AHEAD_HOURS` after the present. A *look* is the step
+The water is looked at every half hour, from the earliest start to some hours after the present. A *look* is the step
 of the recording at which that is done.
 """
 
@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...day.flows import STEP_HOURS
 from ...network.network import Network
@@ -18,21 +17,33 @@ from ...runtime.progress import Progress
 from ...runtime.threads import parallel_map
 from ...transport.injection import source_cells
 from ...transport.recording import Recording
-from ..diagnosis import AHEAD_HOURS, Forecast, medians
+from ..diagnosis import medians
 from ..explanations import Explanations
-from .arrivals import FLOOR
 from .likelihood import mismatch
 from .prepared import Prepared
+from .sampling import VIEW_STEPS, Sampled
 
 HOUR_STEPS = round(1 / STEP_HOURS)
 _LOOK_STEPS = HOUR_STEPS // 2
+_FLOOR = 0.01  # of the threshold: less than this in a cell is dropped
+
+
+class Spread(NamedTuple):
+    """The first four are by node, as in `Forecast`."""
+
+    now: np.ndarray
+    by_now: np.ndarray
+    eventually: np.ndarray
+    arrival_hours: np.ndarray
+    links: np.ndarray  # as `Forecast.link_chances`
+    sampled: Sampled
 
 
 class _Steps(NamedTuple):
     """The steps of the whole recording that are asked about."""
 
     now: int
-    sampled: int  # in which the next samples would be taken
+    sampled: np.ndarray  # `VIEW_STEPS` around that in which the next samples would be taken
     hourly: np.ndarray  # the present, and each hour after it
 
 
@@ -42,59 +53,65 @@ class _Plume(NamedTuple):
     explanations: np.ndarray  # their places among all
     nodes: np.ndarray  # that any of them reaches
     arrival_step: np.ndarray  # nodes × explanations: the first look at which the water is contaminated; else -1
-    in_sample: np.ndarray  # nodes × explanations: whether a sample would be positive
+    now: np.ndarray  # by node: the weight of the explanations by which it is contaminated at present
+    sampled: np.ndarray  # `VIEW_STEPS` × nodes × explanations: the concentration
     links: np.ndarray  # at those nodes
     in_links: np.ndarray  # hours from now × links: the weight of the explanations by which they are contaminated
 
 
-def forecast(
-    prepared: Prepared, explanations: Explanations, now_hours: float, delay_hours: float, progress: Progress
-) -> Forecast:
-    """Looks `AHEAD_HOURS` ahead, or to the end of what was prepared. Samples are taken `delay_hours` from now."""
-    network, recording = prepared.network, prepared.models[0].recording
+def spread(
+    prepared: Prepared,
+    explanations: Explanations,
+    now_hours: float,
+    delay_hours: float,
+    ahead_hours: int,
+    progress: Progress,
+) -> Spread:
+    """Looks `ahead_hours` ahead, or to the end of what was prepared. Samples are taken `delay_hours` from now."""
+    network, recording = prepared.network, prepared.days[0].recording
     now, sampled = np.clip(recording.step_at(now_hours + np.array([0, delay_hours])), 0, recording.steps - 1).tolist()
-    steps = _Steps(now, sampled, np.arange(now, min(now + AHEAD_HOURS * HOUR_STEPS + 1, recording.steps), HOUR_STEPS))
+    hourly = np.arange(now, min(now + ahead_hours * HOUR_STEPS + 1, recording.steps), HOUR_STEPS)
+    steps = _Steps(now, np.clip(sampled + np.array(VIEW_STEPS), 0, recording.steps - 1), hourly)
     by_day = parallel_map(
         lambda day: list(_plumes(prepared, explanations, day, steps, progress)), np.unique(explanations.day).tolist()
     )
     plumes = [plume for own in by_day for plume in own]
-    in_links = np.zeros((len(steps.hourly), len(network.link_ids)))
+    in_nodes, in_links = np.zeros(len(network.node_ids)), np.zeros((len(hourly), len(network.link_ids)))
     for plume in plumes:
+        in_nodes[plume.nodes] += plume.now
         in_links[:, plume.links] += plume.in_links
-    return Forecast(
-        *_arrivals(plumes, explanations, recording, now),
-        *_sample_results(plumes, explanations, mismatch(prepared.still(sampled))),
-        np.minimum(in_links, 1),
-    )
+    samples = _sampled(plumes, explanations, mismatch(prepared.still(sampled)))
+    return Spread(in_nodes, *_arrivals(plumes, explanations, recording, now), in_links, samples)
 
 
 def _plumes(
     prepared: Prepared, explanations: Explanations, day: int, steps: _Steps, progress: Progress
 ) -> Iterator[_Plume]:
     """The explanations of one `day`, a block at a time."""
-    network, whole, own = prepared.network, prepared.models[day].recording, np.flatnonzero(explanations.day == day)
+    network, whole, own = prepared.network, prepared.days[day].recording, np.flatnonzero(explanations.day == day)
     injections = explanations.injections.take(own)
-    first = int(np.clip(whole.step_at(injections.start_hours.min()), 0, steps.now))
+    first = int(np.clip(whole.step_at(injections.start_hours.min()), 0, min(steps.now, steps.sampled[0])))
     looks = np.union1d(np.arange(steps.hourly[-1], first - 1, -_LOOK_STEPS), steps.sampled)
     recording = whole.between(first, int(looks[-1]) + 1)
     look_of_step = np.full(recording.steps, -1)
     look_of_step[looks - first] = np.arange(len(looks))
     passed_m3 = _passed_m3(recording, looks - first)
     added, _ = source_cells(recording, network, injections, recording.steps * STEP_HOURS)
-    for block in recording.forward(added, len(own), explanations.threshold * FLOOR, progress=progress.quiet()):
+    for block in recording.forward(added, len(own), explanations.threshold * _FLOOR, progress=progress.quiet()):
         cells = np.flatnonzero((look_of_step[block.step] >= 0) & (block.node >= 0))
         nodes, place = np.unique(block.node[cells], return_inverse=True)
-        contaminated = np.zeros((len(looks), len(nodes), len(block.columns)), dtype=bool)
-        above = block.values[cells, : len(block.columns)] > explanations.threshold
-        contaminated[look_of_step[block.step[cells]], place] = above
+        values = np.zeros((len(looks), len(nodes), len(block.columns)), np.float32)
+        values[look_of_step[block.step[cells]], place] = block.values[cells, : len(block.columns)]
+        contaminated, weight = values > explanations.threshold, explanations.weight[own[block.columns]]
         links, holding = _in_links(network, passed_m3, nodes, contaminated, np.searchsorted(looks, steps.hourly))
         yield _Plume(
             own[block.columns],
             nodes,
             np.where(contaminated.any(axis=0), looks[contaminated.argmax(axis=0)], -1),
-            contaminated[np.searchsorted(looks, steps.sampled)],
+            contaminated[np.searchsorted(looks, steps.now)] @ weight,
+            values[np.searchsorted(looks, steps.sampled)],
             links,
-            holding @ explanations.weight[own[block.columns]],
+            holding @ weight,
         )
 
 
@@ -114,19 +131,15 @@ def _arrivals(
     return by_now, np.bincount(node, weight, nodes), medians(node, hours, weight, nodes)
 
 
-def _sample_results(
-    plumes: list[_Plume], explanations: Explanations, wrong: np.ndarray
-) -> tuple[sparse.csr_matrix, np.ndarray]:
-    """Nodes × sources, the chance of a positive sample; and the sources' probabilities. `wrong` is by node."""
-    _, source = np.unique(explanations.injections.node, return_inverse=True)
-    posterior = np.bincount(source, explanations.weight)
-    share_of_source = (source[:, None] == np.arange(len(posterior))) * explanations.weight[:, None] / posterior
-    positive = np.zeros((len(wrong), len(posterior)))
+def _sampled(plumes: list[_Plume], explanations: Explanations, wrong: np.ndarray) -> Sampled:
+    """`wrong` is by node."""
+    seen = [plume.sampled.max(axis=(0, 2), initial=0) > explanations.threshold / 2 for plume in plumes]
+    nodes = np.unique(np.concatenate([plume.nodes[own] for plume, own in zip(plumes, seen)]))
+    values = np.zeros((len(VIEW_STEPS), len(explanations.weight), len(nodes)), np.float32)
     for plume in plumes:
-        positive[plume.nodes] += plume.in_sample @ share_of_source[plume.explanations]
-    reached = np.flatnonzero(positive.any(axis=1))
-    positive[reached] = wrong[reached, None] + (1 - 2 * wrong[reached, None]) * positive[reached]
-    return sparse.csr_matrix(positive), posterior
+        own = np.isin(plume.nodes, nodes)
+        values[:, plume.explanations, np.searchsorted(nodes, plume.nodes[own])[:, None]] = plume.sampled[:, own]
+    return Sampled(nodes, values / np.float32(explanations.threshold), wrong[nodes])
 
 
 def _passed_m3(recording: Recording, looks: np.ndarray) -> np.ndarray:

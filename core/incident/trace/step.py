@@ -17,9 +17,10 @@ from ..diagnosis import AHEAD_HOURS, Diagnosis
 from ..explanations import Handover
 from ..incident import ALARM, Incident
 from ..timeline import Timeline, evidence_of, latest_incident, log_ends, on_model_clock, timeline_of
+from .cautions import longest_travel_hours
 from .posterior import Posterior
 from .prepared import DEMAND_ERROR, Prepared
-from .tracing import USUAL_P, false_per_hour, longest_travel_hours, trace
+from .tracing import USUAL_P, false_per_hour, trace
 
 _LEAST_LEAD_HOURS = 24  # from the model's start to the first sign, so that its first tank levels have worn off
 _LEAST_PREPARED_HOURS = 96  # enough for most incidents at any time of day, so that one preparation serves them all
@@ -115,18 +116,13 @@ def trace_incident(prepared: Prepared, incident: Incident, settings: TraceSettin
         replace(found, warnings=(*found.warnings, *cautions)),
         Handover(posterior.explanations, area, posterior.now_hours, timeline.clock),
         tuple(notes),
-        len(prepared.models) < prepared.wanted,
+        len(prepared.days) < prepared.wanted,
     )
 
 
 def _lead_hours(prepared: Prepared, timeline: Timeline, horizon_hours: float) -> float:
     """How long before the first sign the model must start: the horizon, unless no water takes so long to get there."""
     sign = timeline.first_sign
-    if (
-        sign
-        and sign.status == ALARM
-        and sign.node_id in prepared.sensors
-        and prepared.models[0].recording.hours[0] == 0
-    ):
+    if sign and sign.status == ALARM and sign.node_id in prepared.sensors and prepared.first_hours == 0:
         horizon_hours = min(horizon_hours, longest_travel_hours(prepared, sign.node_id))
     return max(horizon_hours, _LEAST_LEAD_HOURS)
