@@ -31,7 +31,7 @@ class Suspect(NamedTuple):
     state_hours: float  # the time of the model's run whose flows fit this source best
 
 
-class Site(NamedTuple):
+class SuggestedNode(NamedTuple):
     """A `SampleSite`, with its node's place in the network."""
 
     node: int
@@ -46,7 +46,7 @@ class Forecast(NamedTuple):
     by_now: np.ndarray  # the chance of having been reached
     eventually: np.ndarray
     arrival_hours: np.ndarray  # if it is reached
-    sites: list[Site]  # at which samples would together tell most
+    sites: list[SuggestedNode]  # at which samples would together tell most
     link_chances: np.ndarray  # hours from now × links, of holding contaminated water; no hours without a clock
 
 

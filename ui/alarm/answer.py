@@ -106,7 +106,9 @@ class Answer(QWidget):
         self.start.say(course_in_brief(diagnosis, clock, None))
         self.start.setToolTip("".join(f"<p>{escape(note)}</p>" for note in notes))
         first, *others = diagnosis.warnings or ("",)
-        short = self.fontMetrics().elidedText(first, Qt.TextElideMode.ElideRight, int(1.7 * self.width()))
+        short = self.fontMetrics().elidedText(
+            first, Qt.TextElideMode.ElideRight, int((1.45 if others else 1.7) * self.width())
+        )
         self.warnings.say(f"{short} (+{len(others)})" if others else short)
         self.warnings.setToolTip("".join(f"<p>{escape(warning)}</p>" for warning in diagnosis.warnings))
         self.action.setEnabled(False)  # until the outlook has caught up

@@ -34,7 +34,7 @@ class AlarmTable(QTableWidget):
     def __init__(self) -> None:
         super().__init__(0, 3)
         self._shown: list[tuple[Entry, str]] = []  # with the sensor's name
-        self.setHorizontalHeaderLabels([tr("Where"), tr("Status"), tr("Time")])
+        self.setHorizontalHeaderLabels([tr("At"), tr("Status"), tr("Time")])
         self.setToolTip(tr("Mark the sensors that alarm, and those that are offline: a silent one counts as evidence."))
         self.verticalHeader().hide()
         height = self.fontMetrics().height() + 8

@@ -14,7 +14,7 @@ from ...core.report.figures import ticks
 from ...core.runtime.text import percent
 
 BLUE, ORANGE, GREEN = "#2b8cd6", "#dd7410", "#3aa569"  # each reads on a light and on a dark background
-_REACH_PX, _LEAST_BARS = 10, 2
+_REACH_PX, _LEAST_BARS = 10, 3
 
 
 class PlotSeries(NamedTuple):

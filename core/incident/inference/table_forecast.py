@@ -14,7 +14,7 @@ from ...placement.assumptions import setting_rows
 from ...placement.scoring.problem import Problem
 from ...runtime.progress import Progress
 from ...runtime.text import tr
-from ..diagnosis import LEAST_BITS, Forecast, Site, even_draws
+from ..diagnosis import LEAST_BITS, Forecast, SuggestedNode, even_draws
 from ..evidence import Evidence
 from .likelihood import Fit
 from .readings import SAMPLE_PROBABILITY
@@ -106,11 +106,13 @@ class WeighedRows:
         return even_draws(posterior, max(int(_MAX_ENTRIES / (posterior[rows] @ lengths + 1)), 100))
 
 
-def _sample_sites(positive: sparse.csr_matrix, posterior: np.ndarray, count: int, progress: Progress) -> list[Site]:
+def _sample_sites(
+    positive: sparse.csr_matrix, posterior: np.ndarray, count: int, progress: Progress
+) -> list[SuggestedNode]:
     """Greedy on the mutual information of source and results. `positive` is nodes × sources."""
     noise = sparse.csr_matrix((_entropy(positive.data), positive.indices, positive.indptr), positive.shape) @ posterior
     joint = posterior[:, None]  # sources × the results of the sites so far
-    sites: list[Site] = []
+    sites: list[SuggestedNode] = []
     while len(sites) < count:
         progress.step(len(sites) / count)
         chance = joint.sum(axis=0)
@@ -119,7 +121,7 @@ def _sample_sites(positive: sparse.csr_matrix, posterior: np.ndarray, count: int
         if bits[site] < LEAST_BITS:
             break
         here = positive[site].toarray().T
-        sites.append(Site(site, float(bits[site]), float(here[:, 0] @ posterior)))
+        sites.append(SuggestedNode(site, float(bits[site]), float(here[:, 0] @ posterior)))
         noise[site] = np.inf
         joint = np.hstack((joint * here, joint * (1 - here)))
         joint = joint[:, joint.sum(axis=0) > 1e-9]

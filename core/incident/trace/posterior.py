@@ -104,7 +104,7 @@ class Posterior:
     def still_entering(self) -> float:
         """The probability that the injection has not stopped; with two sources, that either has not."""
         going_on = float(self._by_length[self.question.length_hours > self._hours_since[:, None]].sum())
-        return min(going_on * self._sources, 1.0)
+        return 1 - max(1 - going_on, 0) ** self._sources
 
     @property
     def _sources(self) -> int:

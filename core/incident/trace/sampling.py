@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.special import expit
 
 from ...runtime.progress import Progress
-from ..diagnosis import LEAST_BITS, Site
+from ..diagnosis import LEAST_BITS, SuggestedNode
 from ..explanations import Explanations
 
 # Results are told apart as below the limit, or between these logarithms of the value in limits.
@@ -34,7 +34,7 @@ class Sampled(NamedTuple):
 
 def best_sites(
     sampled: Sampled, factors: np.ndarray, explanations: Explanations, count: int, with_values: bool, progress: Progress
-) -> list[Site]:
+) -> list[SuggestedNode]:
     """At most `count`. `factors` are explanations × a few equally likely factors on their strengths.
 
     A site counts for the mean of what its yes or no tells and, `with_values`, what its value does. Values tell more,
@@ -65,7 +65,7 @@ def best_sites(
     sites = []
     while len(ranked) < len(chosen) and (bits := gains(ranked, np.array(chosen))).max() >= LEAST_BITS:
         ranked.append(best := chosen[bits.argmax()])
-        sites.append(Site(int(sampled.nodes[best]), float(bits.max()), float(weight @ yes_or_no[:, best, 1])))
+        sites.append(SuggestedNode(int(sampled.nodes[best]), float(bits.max()), float(weight @ yes_or_no[:, best, 1])))
     return sites
 
 
