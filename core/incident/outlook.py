@@ -16,6 +16,7 @@ from ..transport.steady import FlowGraph
 from .diagnosis import AHEAD_HOURS, Diagnosis, Suspect
 
 LEAST_PROBABILITY = 0.01
+PROBABLY_CLEAN = 0.1  # the chance of being contaminated up to which a node that was reached is called so
 MAX_SAMPLE_SITES = 8
 _LITTLE_BITS = 0.15  # which takes a tenth off the number of suspects
 
@@ -33,7 +34,7 @@ class Affected(NamedTuple):
     @property
     def has_passed(self) -> bool:
         """Whether the water has probably been there, and is probably clean now."""
-        return self.now_probability < 0.5 <= self.probability
+        return self.probability >= 0.5 and self.now_probability <= PROBABLY_CLEAN
 
 
 class SampleSite(NamedTuple):

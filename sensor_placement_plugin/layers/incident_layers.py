@@ -139,7 +139,7 @@ def affected_layer(network: Network, affected: Sequence[Affected], clock: Clock)
 def passed_layer(network: Network, ahead: Outlook, clock: Clock) -> LayerData:
     """Those of the affected nodes that are probably clean again. The pipes show where the water is now."""
     data = affected_layer(network, [node for node in ahead.affected if node.has_passed], clock)
-    return replace(data, title=tr("Was reached; probably clean now"), style=styles.passed)
+    return replace(data, title=tr("Reached, now probably clean"), style=styles.passed)
 
 
 def samples_layer(network: Network, ahead: Outlook, clock: Clock) -> LayerData:

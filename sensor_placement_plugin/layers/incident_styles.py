@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from qgis.core import Qgis, QgsFillSymbol, QgsSingleSymbolRenderer, QgsVectorLayer, QgsVectorLayerTemporalProperties
 
+from ...core.incident.outlook import PROBABLY_CLEAN
 from ...core.report import palette
 from ...core.runtime.text import tr
 from .styles import banded, line, marker, set_labels, set_rules
@@ -56,7 +57,7 @@ def spread(layer: QgsVectorLayer) -> None:
 def affected(layer: QgsVectorLayer) -> None:
     """The nodes, in the colours of the pipes."""
     bands = palette.contamination_bands()[:3]
-    behind = '"probability" >= 0.5 AND "now_probability" < 0.5'
+    behind = f'"probability" >= 0.5 AND "now_probability" <= {PROBABLY_CLEAN}'
     later = f'"probability" <= {bands[-1].low} AND "eventual_probability" >= 0.5'
     set_rules(
         layer,

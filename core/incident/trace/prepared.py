@@ -43,7 +43,7 @@ class Effort(NamedTuple):
     candidates: int = 1600  # that are weighed in full
 
 
-EFFORTS = Effort(300, 32, 6, 512, 12), Effort(3000, 12, 12, 128, 4, 2500), Effort(np.inf, 4, 12, 32, 2, 8000)
+EFFORTS = Effort(300, 32, 6, 512, 12), Effort(3000, 12, 12, 128, 4, 2500), Effort(np.inf, 3, 12, 32, 2, 8000)
 
 
 @dataclass(frozen=True, eq=False)
