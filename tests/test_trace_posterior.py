@@ -10,7 +10,7 @@ from helpers import NET3
 from scipy import stats
 from test_trace import TOWN
 
-from sensor_placement.core import Evidence, Sample, prepare_trace, read_network, trace
+from sensor_placement.core import Evidence, InputError, Sample, outlook, prepare_trace, read_network, trace
 from sensor_placement.core.incident.trace import likelihood as law
 from sensor_placement.core.incident.trace import prepared, responses, spots, unknowns
 from sensor_placement.core.incident.trace.reach import reach_share
@@ -175,3 +175,47 @@ def test_thinned_weights_keep_every_running_sum(seed):
     standing[kept] = weight[kept] / chance
     assert len(kept) == pytest.approx(300, abs=3) and chance[weight[kept].argmax()] == 1
     assert np.abs(standing.cumsum() - weight.cumsum()).max() <= standing[kept].min()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_evidence_gives_probabilities_or_a_message(seed, write, monkeypatch):
+    monkeypatch.setattr(prepared, "EFFORTS", [prepared.Effort(math.inf, 2, (6, 12)[seed % 2], 32, 1, 200)])
+    random, network = np.random.default_rng(seed), read_network(write(TOWN))
+    network = replace(network, model=None) if seed % 5 == 4 else network
+    sensors = random.choice(network.node_ids, seed % 4, replace=False).tolist()
+    ready = prepare_trace(
+        network, sensors, (0, 24), injection_hours=(None, 0.1, 500)[seed % 3], horizon_hours=1 + 9 * seed
+    )
+    for _ in range(8):
+        now = float(random.choice([0, 0.1, 5, 23.9]))
+
+        def when(now=now):
+            return None if random.random() < 0.2 else float(random.uniform(0, now))
+
+        def where():
+            return str(random.choice(network.node_ids))
+
+        raised = {name: when() for name in sensors if random.random() < 0.6}
+        values = [None, 1e-9, 0.3, 1e9]
+        evidence = Evidence(
+            sensors,
+            raised,
+            samples=[
+                Sample(where(), random.random() < 0.5, when(), random.choice(values)) for _ in range(random.integers(9))
+            ],
+            now_hours=now,
+            false_alarm=0.1 * (seed % 2),
+            silent_until={name: -50.0 for name in sensors if random.random() < 0.3},
+            alarm_ends={name: (now, math.inf)[random.integers(2)] for name in raised if random.random() < 0.7},
+            alarm_sizes={name: float(random.lognormal(0, 5)) for name in raised},
+            complaints=[(where(), when()) for _ in range(random.choice([0, 0, 2, 60]))],
+        )
+        try:
+            found = trace(ready, evidence, detection_probability=(1, 0.5)[seed % 2])
+        except InputError as error:
+            assert "nothing to trace" in str(error) or "No source explains" in str(error)
+            continue
+        assert sum(suspect.posterior for suspect in found.suspects) == pytest.approx(1)
+        assert 0 <= found.still_entering <= 1 + 1e-9 and 0 <= found.start_hours[0] <= found.start_hours[2] <= now
+        assert found.basis.explanations.weight.sum() == pytest.approx(1)
+        assert all(node.now_probability <= node.probability + 1e-6 for node in outlook(found, delay_hours=1).affected)

@@ -12,6 +12,7 @@ from ..evidence import Evidence
 from ..timeline import OFTEN_FALSE_PER_WEEK
 from .posterior import Posterior
 from .prepared import Prepared
+from .spots import weighed_complaints
 
 
 def _travel_hours(prepared: Prepared, sensor: str) -> np.ndarray:
@@ -38,6 +39,12 @@ def cautions(posterior: Posterior, evidence: Evidence) -> Iterator[str]:
             )
     if len(signs) == len(evidence.complaints) <= 2:
         yield tr("So few complaints may well have another cause. They are taken to be real: take a sample there.")
+    if (count := len(weighed_complaints(evidence))) < len(evidence.complaints):
+        yield tr(
+            "Of the {all:,} complaints, {count} from first to last are weighed.",
+            all=len(evidence.complaints),
+            count=count,
+        )
     if prepared.first_hours == 0 == posterior.question.starts.start:
         yield from _cut_short(posterior, evidence)
     if prepared.stored_flows:

@@ -141,7 +141,7 @@ def end_chance(weakest: np.ndarray, edge_hours: np.ndarray, end_hours: float, sc
     steps = np.bincount(first + weakest[edge, candidate, length], density, cells * width)
     steps -= np.bincount(first + weakest[edge + 1, candidate, length], density, cells * width)
     summed = steps.astype(np.float32).reshape(cells, width) @ np.tri(width - 1, width, dtype=np.float32).T
-    return END_MISMATCH + (1 - END_MISMATCH) * END_HOURS * np.maximum(summed, 0).reshape(*weakest.shape[1:], -1)
+    return END_MISMATCH + (1 - END_MISMATCH) * END_HOURS * np.maximum(summed, 0).reshape(*weakest.shape[1:], width - 1)
 
 
 def sizes_chance(sizes: Sequence[float], peaks: np.ndarray) -> np.ndarray:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -9,9 +12,30 @@ from scipy.sparse.csgraph import dijkstra
 from ...day.flows import STEP_HOURS
 from ...network.network import Network, NodeKind
 from ...transport.recording import STAGNANT_M3, Recording
+from .likelihood import REACH_POWER
+from .unknowns import BIN_STEPS
 
+_RECENT_HOURS = 4.0  # before the first complaint: from then on the reach is worked out
 _LEAST = 5  # junctions
 _AT_A_TIME = 256  # nodes
+
+
+class Reach(NamedTuple):
+    """An injection that reaches few customers makes a call from any one of them the likelier."""
+
+    share: np.ndarray  # by node: `reach_share` from `first_step` on
+    first_step: int
+
+    def gain(self, node: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """The factor on a true call's chance. It fades for earlier starts, whose water may have got anywhere since."""
+        hours_before = (self.first_step - start * BIN_STEPS) * STEP_HOURS
+        return (self.share[node] ** -(REACH_POWER * np.clip(1 - hours_before / _RECENT_HOURS, 0, 1))).astype(np.float32)
+
+
+def reach_of(network: Network, recording: Recording, call_steps: Sequence[int], nodes: np.ndarray) -> Reach:
+    """Of injections at the `nodes`, around complaints in these steps."""
+    steps = range(max(min(call_steps) - round(_RECENT_HOURS / STEP_HOURS), 0), max(call_steps) + 1)
+    return Reach(reach_share(network, recording, steps, nodes), steps.start)
 
 
 def reach_share(network: Network, recording: Recording, steps: range, nodes: np.ndarray) -> np.ndarray:

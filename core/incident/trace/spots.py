@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from ..incident import COMPLAINT, NEGATIVE, POSITIVE
 from . import likelihood
 from .likelihood import Chance
 from .prepared import Prepared, PreparedDay
-from .reach import reach_share
+from .reach import Reach, reach_of
 from .responses import SpotResponses, spot_responses
 from .unknowns import BIN_STEPS, STRENGTHS, Candidates
 
@@ -24,15 +25,8 @@ from .unknowns import BIN_STEPS, STRENGTHS, Candidates
 # Each is so many days further, so many steps later, and its share. Tuned as the constants of `likelihood`.
 SAMPLE_VIEWS = ((0, 0, 0.3), (0, -5, 0.12), (0, 5, 0.12), (1, 0, 0.16), (2, 5, 0.15), (3, -5, 0.15))
 COMPLAINT_VIEWS = (0.4, 0.3, 0.3)  # likewise: the shares of its own day and of the next ones
-_RECENT_HOURS = 4.0  # before the first complaint: from then on the reach of an injection is worked out
+MOST_COMPLAINTS = 20
 _REMEMBERED = 40  # spots, by each day
-
-
-class _Gain(NamedTuple):
-    """How much likelier a call from one of its customers is under an injection that reaches few: the product's exp."""
-
-    by_node: np.ndarray
-    by_start: np.ndarray  # from the first half hour
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +40,7 @@ class SpotReading:
     first_bin: int
     row_of: np.ndarray  # by node: its row in `from_then_on`. Row 0 is for those that reach it on no day.
     from_then_on: np.ndarray  # days × rows × starts × readings: the level if the injection goes on
-    gain: _Gain | None = None  # for a complaint
+    reach: Reach | None = None  # for a complaint
 
     @property
     def in_laboratory_unit(self) -> bool:
@@ -58,10 +52,8 @@ class SpotReading:
         levels = self.from_then_on[:, :, self._places(np.array(starts))].max(axis=3)
         possible = np.where(levels * STRENGTHS[-1] > 1, np.float32(0.5), np.float32(0))
         chance = (possible + possible.mean(axis=0)).transpose(1, 0, 2)[self.row_of[nodes]]
-        if self.gain is not None:
-            chance *= self.table.mean() * np.exp(
-                self.gain.by_node[nodes, None, None] * self.gain.by_start[: len(starts)]
-            )
+        if self.reach is not None:
+            chance *= self.table.mean() * self.reach.gain(nodes[:, None, None], np.array(starts))
         return chance + np.where(self.row_of[nodes] > 0, self.wrong, self.wrong * self._remote)[:, None, None]
 
     def chance(self, candidates: Candidates, lengths: np.ndarray) -> Chance:
@@ -92,13 +84,12 @@ class SpotReading:
         return (flat[first + self._places(start)] - flat[first + self._places(start + lengths)]).astype(np.float32)
 
     def _foretold(self, candidates: Candidates, lengths: np.ndarray) -> np.ndarray:
-        if self.gain is not None:
+        if self.reach is not None:
             total = np.zeros((len(candidates.day), len(lengths), len(STRENGTHS)), np.float32)
             for days_on, share in enumerate(COMPLAINT_VIEWS):
                 levels = np.moveaxis(self._levels(candidates, lengths, days_on, slice(None)), -1, 0)
                 total += (np.float32(share) * self.table).take(likelihood.first_seen(likelihood.weakest_seen(levels)))
-            gain = np.exp(self.gain.by_node[candidates.node] * self.gain.by_start[candidates.start - self.first_bin])
-            return likelihood.blurred(total) * gain[:, None, None]
+            return likelihood.blurred(total) * self.reach.gain(candidates.node, candidates.start)[:, None, None]
         total = np.zeros((len(candidates.day), len(lengths), self.table.shape[1]), np.float32)
         for days_on, steps_on, share in SAMPLE_VIEWS:
             rows = likelihood.table_row(self._levels(candidates, lengths, days_on, _sample_steps().index(steps_on)))
@@ -124,6 +115,16 @@ def laboratory_reference(evidence: Evidence) -> tuple[float, bool]:
     return min(limits or values, default=1.0), bool(limits)
 
 
+def weighed_complaints(evidence: Evidence) -> list[tuple[str, float | None]]:
+    """Those that count. More than `MOST_COMPLAINTS` tell little more, so some that are evenly spread stand for all."""
+    calls = list(evidence.complaints)
+    if len(calls) <= MOST_COMPLAINTS:
+        return calls
+    calls.sort(key=lambda call: math.inf if call[1] is None else call[1])
+    firsts = sorted({name: place for place, (name, _) in reversed([*enumerate(calls)])}.values())  # of each node
+    return [calls[firsts[place]] for place in np.unique(np.linspace(0, len(firsts) - 1, MOST_COMPLAINTS).astype(int))]
+
+
 def spot_readings(
     prepared: Prepared, evidence: Evidence, now_hours: float, first_bin: int, progress: Progress
 ) -> list[SpotReading]:
@@ -145,7 +146,7 @@ def spot_readings(
             table = likelihood.sample_table(positive, value / reference if value else None)
             wrong = float(likelihood.mismatch(prepared.still(step))[nodes[name]])
             described.append((name, POSITIVE if positive else NEGATIVE, table, wrong))
-    for name, hours in evidence.complaints:
+    for name, hours in weighed_complaints(evidence):
         if (step := max(int(recording.step_at(now_hours if hours is None else hours)), 0)) >= first_step:
             edges = [within(step - before / STEP_HOURS) for before in likelihood.COMPLAINT_EDGES_HOURS]
             spans = (range(first, max(last, first + 1)) for first, last in zip(edges, edges[1:]))
@@ -162,15 +163,8 @@ def spot_readings(
     if not (calls := [number for number, one in enumerate(readings) if one.status == COMPLAINT]):
         return readings
     upstream = np.flatnonzero(np.any([readings[number].row_of for number in calls], axis=0))
-    called = [spots[number].spans[-2].stop for number in calls]
-    steps = range(max(min(called) - round(_RECENT_HOURS / STEP_HOURS), 0), max(called) + 1)
-    # An injection that began before those steps may have got anywhere since.
-    hours_before = (
-        steps.start - first_step - np.arange(0, recording.steps - first_step + BIN_STEPS, BIN_STEPS)
-    ) * STEP_HOURS
-    power = likelihood.REACH_POWER * np.clip(1 - hours_before / _RECENT_HOURS, 0, 1)
-    gain = _Gain(-np.log(reach_share(prepared.network, recording, steps, upstream)), power.astype(np.float32))
-    return [replace(one, gain=gain) if one.status == COMPLAINT else one for one in readings]
+    reach = reach_of(prepared.network, recording, [spots[number].spans[-2].stop for number in calls], upstream)
+    return [replace(one, reach=reach) if one.status == COMPLAINT else one for one in readings]
 
 
 def _responses(day: PreparedDay, spots: Sequence[_Spot], threshold: float, progress: Progress) -> list[SpotResponses]:
