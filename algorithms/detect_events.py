@@ -7,15 +7,16 @@ from typing import Any
 from ..core.report.logs import figures_in_words, headings_in_words, logs_report, summary
 from ..core.runtime.text import tr
 from ..core.watch.trials import assumed_event
+from ..core.watch.verdicts import with_verdicts
 from ..core.watch.watch import METHODS, RATES
 from ..sensor_placement_plugin.layers import log_layers
-from .common import define
+from .common import define, networks
 from .common.base import START, Algorithm
 from .common.job import Job
 
 
 class DetectEvents(Algorithm):
-    """Needs no network: a station is tied to its node by the layer of stations, or by its name."""
+    """The network is optional. A station is tied to its node by the layer of stations, or by its name."""
 
     ID = "detectevents"
     GROUP = START
@@ -37,6 +38,10 @@ class DetectEvents(Algorithm):
                 "In such an event {event}. The stations go straight into a design, and with the events into a trace.",
                 event=assumed_event(),
             ),
+            tr(
+                "With a network, each event says whether it showed downstream, was one change of source water, or was "
+                "probably the probe. It is listed in any case."
+            ),
         ]
 
     def define(self) -> list[Any]:
@@ -54,6 +59,7 @@ class DetectEvents(Algorithm):
                 ),
                 basic=True,
             ),
+            *networks.network_parameters(),
             define.number(
                 "FALSE_ALARMS_PER_WEEK",
                 tr("False alarms a week, at each station"),
@@ -85,6 +91,11 @@ class DetectEvents(Algorithm):
                 tr("Events that were real"),
                 tr("A table with the fields station and time. These events do not count as false alarms."),
             ),
+            define.layer(
+                "HARMLESS",
+                tr("Events that were harmless"),
+                tr("Rows of the output Events, or their station and time. Later events like them are marked too."),
+            ),
             define.sink("OUTPUT", tr("Events"), optional=False),
             define.sink("OUTPUT_FAULTS", tr("Sensor faults")),
             define.sink("OUTPUT_STATIONS", tr("Stations with their p")),
@@ -99,10 +110,17 @@ class DetectEvents(Algorithm):
         ]
 
     def work(self, job: Job) -> dict[str, Any]:
-        tables = "READINGS", "STATIONS", "SIGNALS", "CALIBRATIONS", "CONFIRMED"
+        tables = "READINGS", "STATIONS", "SIGNALS", "CALIBRATIONS", "CONFIRMED", "HARMLESS"
         layers = {name.lower(): job.source(name) for name in tables}
         method, rate = METHODS[job.choice("METHOD")], job.number("FALSE_ALARMS_PER_WEEK")
-        watched = log_layers.watch(job.files("LOGS"), layers, method, rate, job.progress.part(0, 0.9))
+        has_network = any(map(job.given, ("INP", "NODES", "LINKS")))
+        loaded = networks.load_network(job, 0, job.progress.part(0, 0.05)) if has_network else None
+        watching = job.progress.part(0.05, 0.7) if loaded else job.progress.part(0, 0.9)
+        watched = log_layers.watch(job.files("LOGS"), layers, method, rate, watching)
+        if loaded:
+            nearest = log_layers.nearest_nodes(watched, loaded.network, loaded.crs, job.transform_context)
+            nodes, judging = log_layers.station_nodes(watched, nearest), job.progress.part(0.7, 0.9)
+            watched = watched._replace(findings=with_verdicts(watched.findings, loaded.network, nodes, judging))
         findings = watched.findings
         job.say(*headings_in_words(findings))
         job.say(*(f"{station.name}: {figures_in_words(station)}." for station in findings.stations))

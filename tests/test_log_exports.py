@@ -90,6 +90,12 @@ ONE_STATION = {
     "tall with statistics": lines("time,what,count,min,avg", "{t},{k},{n},0.01,{v}", tags=KINDS),
     "date and time in Finnish": lines("Päivä;Kello;Kloori;EC;Sameus NTU", "{t:%d.%m.%Y};{t:%H:%M};{c};{e};{u}"),
     "the time last": lines("received,cl2,cond,turb,stamp", "2026-02-01 00:00,{c},{e},{u},{t}"),
+    "a column for each part of the time": lines(
+        "Year,Month,Day,Hour,Min,cl2,ec,turb", "{t:%Y,%m,%d,%H,%M},{c},{e},{u}"
+    ),
+    "a value that is called state": lines("entity,state,changed", "sensor.n_{k},{v},{t}", tags=KINDS),
+    "a folder that is called quality": lines("time,tag,value", "{t},N/WaterQuality/{k},{v}", tags=KINDS),
+    "statistics and codes": lines("time,Cl2 (min),CL2RES,EC (avg),EC_cd,Turb", "{t},0.1,{c},{e},P,{u}"),
     "microseconds": lines("ts,cl2,cond,turb", "{unix}000000,{c},{e},{u}"),
     "milliseconds apart": lines("Date,Time,Millitm,cl2,cond,turb", "{t:%Y-%m-%d},{t:%H:%M:%S},000,{c},{e},{u}"),
     "a long preamble with dates": SETTINGS + lines("Zeit;Chlor;LF;Trübung", "{t:%d.%m.%Y %H:%M};{c};{e};{u}"),

@@ -13,6 +13,7 @@ from ..watch.calibration import verdict_names
 from ..watch.faults import fault_names
 from ..watch.findings import Event, Fault, Findings, StationFindings, clock_seconds
 from ..watch.trials import assumed_event
+from ..watch.verdicts import CORROBORATED, PROBE, SOURCE_WATER
 from .log_figure import PIXELS, log_figure
 from .log_plot import log_plot, period_around, whole_period
 from .page import bullets, page, paragraph, section, table
@@ -39,10 +40,28 @@ def hint_in_words(event: Event) -> str:
 
 
 def event_in_words(event: Event) -> str:
-    """Its moves, and the contaminants that fit them."""
+    """Its moves, the contaminants that fit them, and its verdict."""
     fits = hint_in_words(event)
     moves = tr("{moves}; confirmed", moves=moves_in_words(event)) if event.confirmed else moves_in_words(event)
-    return moves + (tr(" (as a hint only, this fits {names})", names=fits) if fits else "")
+    moves += tr(" (as a hint only, this fits {names})", names=fits) if fits else ""
+    return f"{moves}. {verdict}" if (verdict := verdict_in_words(event)) else moves
+
+
+def verdict_in_words(event: Event) -> str:
+    """What the network and the user's marks say of it, in sentences; else nothing."""
+    leads = {
+        CORROBORATED: tr("Corroborated."),
+        SOURCE_WATER: tr("Source water, unless it was contaminated at the works."),
+        PROBE: tr("This was probably the probe."),
+    }
+    harmless = tr("Marked as harmless, or like an event that was.") if event.harmless else ""
+    return " ".join(filter(None, (harmless, leads.get(event.verdict), event.reason)))
+
+
+def verdict_in_brief(event: Event) -> str:
+    """A word or two for a list; nothing where the event is unconfirmed."""
+    names = {CORROBORATED: tr("corroborated"), SOURCE_WATER: tr("source water"), PROBE: tr("probe")}
+    return ", ".join(filter(None, (names.get(event.verdict), tr("harmless") if event.harmless else "")))
 
 
 def sizes_in_words(station: StationFindings) -> str:

@@ -24,6 +24,9 @@ class Event:
     size: float  # the largest move in its first hour; 1 is the same move at every station, such as 0.1 mg/L of chlorine
     ended: bool  # an hour's quiet has followed it in the log; if not, `end_time` is only its last alarm so far
     confirmed: bool = False  # known to be real, and so no false alarm
+    verdict: str = ""  # what the network says: "corroborated", "source water", "probe" or "unconfirmed"
+    reason: str = ""  # for that verdict; both are empty without a network
+    harmless: bool = False  # marked so by the user, or like an earlier one that was
 
 
 @dataclass(frozen=True)

@@ -170,8 +170,9 @@ def _group(
         return None
     rest = [c for c in columns if c.place not in times.places and kinds.get(c.place) not in LAYOUT]
     free = [column for column in rest if column.place not in kinds and column.place not in dated]
-    flags = chosen("quality") + [column for column in free if _judges(column)]
-    units = chosen("unit") + [c for c in free if c.filled and all(map(UNIT.fullmatch, c.filled)) and c not in flags]
+    coded = [column for column in free if not STATION_NAMES.fullmatch(plain_name(column.heading))]
+    flags = chosen("quality") + [column for column in coded if _judges(column)]
+    units = chosen("unit") + [c for c in coded if _holds_units(c) and c not in flags]
     free = [column for column in free if column not in flags]
     seconds = moments(times.cells({column.place: column.raw for column in columns}))  # type: ignore[arg-type]
 
@@ -202,11 +203,20 @@ def _group(
     return ColumnGroup(times, tuple(readings), station)
 
 
+def _holds_units(column: ColumnSample) -> bool:
+    """A lone C or F is rather a station, and a lone pH a signal."""
+    cells = {text.casefold() for text in column.filled}
+    return all(map(UNIT.fullmatch, cells)) and bool(cells - {"c", "f", "m", "v", "ph"})
+
+
 def _judges(column: ColumnSample) -> bool:
     """Whether it is a column of quality. One that names its probe must be filled: sparse codes are someone's notes."""
     guess = guess_heading(column.heading)
+    if column.numeric and any(re.search(r"[.,]\d*[1-9]", text) for text in column.filled):
+        return False  # codes are whole numbers
     if guess.probe:
-        named = any(re.fullmatch(QUALITY_WORDS, word.casefold()) for word in words_of(column.heading))
+        words = [word.casefold() for word in words_of(column.heading)]
+        named = guess.kind == "ignore" and any(re.fullmatch(QUALITY_WORDS, word) for word in words)
         coded = len(column.filled) == len(column.texts) if column.numeric else bool(column.filled)
         return (named and coded) or (not column.numeric and guess.kind != "alarm" and holds_quality(column.texts))
     if _QUALITY_NAMES.fullmatch(plain_name(column.heading)):
@@ -270,15 +280,12 @@ def _signal_columns(
     def hinted(column: ColumnSample) -> bool:
         return bool(SIGNAL_NAMES.fullmatch(plain_name(column.heading)))
 
-    def only_units(column: ColumnSample) -> bool:
-        return all(map(UNIT.fullmatch, column.filled)) and {text.casefold() for text in column.filled} != {"ph"}
-
     named_value = bool(values) and names_value(values[0].heading) and values[0] not in wide
     labels = [c for c in free if not c.numeric and len(c.filled) > 0.9 * len(c.texts) and not wide]
     found = [c for c in free if hinted(c) and named_value] + [column for column in labels if probes(column)]
     if not found and sum(column.numeric for column in free) == 0:  # tags that say nothing, for the user to name
         found = [c for c in labels if _parts_rows(c, None, seconds) and not STATION_NAMES.match(plain_name(c.heading))]
-    return sorted(found, key=lambda column: (not only_units(column), probes(column), hinted(column)), reverse=True)
+    return sorted(found, key=lambda column: (not _holds_units(column), probes(column), hinted(column)), reverse=True)
 
 
 def _station_columns(

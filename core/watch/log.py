@@ -21,7 +21,7 @@ from .on_change import held, is_on_change
 from .preamble import without_period
 from .same_probe import repeated_probes
 from .series import Layouts, Series, block_layouts, read_series
-from .signals import CONTROLS, PROBES, QUALITY, HeadingGuess, Signal, guess_heading, no_signals
+from .signals import CONTROLS, LAYOUT, PROBES, QUALITY, HeadingGuess, Signal, guess_heading, no_signals
 
 MAX_READINGS = 60_000_000  # rows × signals, over all stations
 _PLANT = re.compile(r"(?i)(^|_)(plnt|plant)(_|$)")
@@ -92,6 +92,9 @@ def read_logs(
             found, names = read_series(table, own, wanted, share, warnings.append)
             parts, left_out = _assign_signals(found, names, user_signals, table.title, len(sources) == len(within) == 1)
             titles.add(table.title)
+            fields = {name.casefold() for layout in own for name in layout.headings}
+            roles = (signal for signal in user_signals if signal.kind in LAYOUT and signal.heading.casefold() in fields)
+            headings += [Heading(table.name, signal, "") for signal in roles]
             for part in parts:
                 by_station[part.signal.station].append(part)
             headings += [Heading(table.name, part.signal, "") for part in parts]

@@ -27,7 +27,7 @@ class ProbeKind(NamedTuple):
 # The signals that can raise an alarm. A probe near zero may read a little below it.
 QUALITY = {
     "chlorine": ProbeKind(
-        r"[ft]?cl2?|clo2|f[ar]c|trc|(free|total|rest)?ch?loo?r(?!id|oph|of|ur)\w*|nh2cl|kloo?ri?", -1, (-1, 50)
+        r"[ft]?cl2?(res)?|clo2|f[ar]c|trc|(free|total|rest)?ch?loo?r(?!id|oph|of|ur)\w*|nh2cl|kloo?ri?", -1, (-1, 50)
     ),
     "ph": ProbeKind(r"ph(wert)?", 0, (0.5, 14), (6, 9)),
     "orp": ProbeKind(r"orp|redox\w*", -1, (-2000, 2000), (-500, 500), r"mv"),
@@ -51,7 +51,7 @@ KINDS = (*PROBES, *CONTROLS, *LAYOUT, "ignore")
 
 # The words by which a heading says that its column judges the readings.
 QUALITY_WORDS = (
-    r"qual|qualit(y|at|aet|e|a)|kwaliteit|calidad|qualidade|gute|flags?|qc|qa|qf|status|statut|estado|stato|state|etat"
+    r"qual|qualit(y|at|aet|e|a)|kwaliteit|calidad|qualidade|gute|flags?|cd|qc|qa|qf|status|statut|estado|stato|state|etat"
     r"|zustand|valid\w*|gultig\w*|geldig\w*|\w*integrity|questionable|qualifiers?|grade"
 )
 _DERIVED = re.compile(rf"cor|corr|corrected|min|max|std|stdev|sd|setpoint|limit|dos(e|ing)|{QUALITY_WORDS}")
@@ -62,6 +62,8 @@ _FILLER = re.compile(
     r"|mg|l|mgl|ppm|ntu|fnu|ftu|[umμ]s|cm|[um]scm|mv|c|f|degc|deg|su|units?|sat|psu|nlf|actual|y|n?eq|n|freies|vrij"
 )
 _RANGE = re.compile(r"(?<=[\])]) ?-?[\d.,]+ ?(-|\.\.+) ?-?[\d.,]+(_\d+)?$")  # as in TOC [mg/l]25.00-0.00_2
+_SUBJECT = re.compile(r"(?i)water[ _-]?quality|qualit[eé][ _](de[ _]l.)?eau|calidad[ _](del?[ _])?agua")
+_STATISTIC = re.compile(r"(?i)[(\[](min|max|std|stdev|sd)(imum)?[)\]]")
 _ELECTRICAL = re.compile(r"bat\w*|volt\w*|supply|power|signal|input|ai\d*|ch\w*")  # whose mV are no ORP
 
 
@@ -81,6 +83,7 @@ class Signal:
     active: float = math.nan  # what means "on" in an alarm or calibration column, and "good" in one of quality
 
 
+HEADING_FIELDS = ("heading", "signal", "tag", "column")
 NUMBERS = ("precision", "valid_min", "valid_max", "set_low", "set_high", "active")
 
 
@@ -121,7 +124,7 @@ def _probe_hinted(heading: str) -> str:
 
 def guess_heading(heading: str) -> HeadingGuess:
     """From the words of a heading, in English or a few other European languages; and else from its unit."""
-    bare = _RANGE.sub("", heading)
+    bare = _SUBJECT.sub(" ", _RANGE.sub("", heading))
     written = words_of(re.sub(r"[(\[].*?[)\]]", " ", bare)) or words_of(bare)
     words = [word.casefold() for word in written]
     named = _probes_named(words)
@@ -139,7 +142,7 @@ def guess_heading(heading: str) -> HeadingGuess:
         return HeadingGuess("calibration", place)
     if probe and any(_ALARM.fullmatch(word) or _CALIBRATION.fullmatch(word) for word in rest):
         return HeadingGuess("alarm", place, probe)
-    if probe and any(map(_DERIVED.fullmatch, rest)):
+    if probe and (any(map(_DERIVED.fullmatch, rest)) or _STATISTIC.search(bare)):
         return HeadingGuess("ignore", place, probe, tr("a correction, flag or statistic, not a reading"))
     if probe == "ph" and re.search(r"(?<![a-zA-Z])mV(?![a-zA-Z])", heading):
         return HeadingGuess("ignore", place, probe, tr("the electrode's voltage, not a pH"))
@@ -154,7 +157,7 @@ def guess_heading(heading: str) -> HeadingGuess:
 
 def read_signals(sheet: Sheet) -> list[Signal]:
     """The user's table of signals: a row for each heading, with any of the fields of `Signal`."""
-    place = sheet.need("heading", "signal", "tag", "column")
+    place = sheet.need(*HEADING_FIELDS)
     numbers = {
         name: sheet.amounts(at, lambda note: None, small=name == "precision")
         for name in NUMBERS

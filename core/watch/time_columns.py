@@ -15,6 +15,10 @@ from ..tables.time_fields import is_other_time, joined, time_fields
 from ..tables.times import read_times
 from .readings import MISSING, is_reading
 
+_PARTS = (
+    "year|jahr|jaar|année|año", "month|monat|maand|mois|mes", "day|tag|dag|jour|d[ií]a", "hour|stunde|uur|heure|hora",
+    "min(ute|uut|uto)?", "se[ck](onde?|unde)?|segundo",
+)  # fmt: skip
 _FRACTION = re.compile(r"(?i)fract|(?<![a-z])(ms|msecs?|millis\w*|millitm)(?![a-z/])")
 
 
@@ -44,14 +48,18 @@ class TimeColumns:
     date: int | None = None
     fraction: int | None = None  # of a second
     fraction_s: float = 1.0  # its unit
+    parts: tuple[int, ...] = ()  # year, month, day, hour, minute and perhaps second, if each has a column
 
     @property
     def places(self) -> list[int]:
         """Those that there are."""
-        return [place for place in (self.time, self.date, self.fraction) if place is not None]
+        return [place for place in (self.time, self.date, self.fraction, *self.parts) if place is not None]
 
     def cells(self, batch: Sequence[Sequence[object]]) -> Sequence[object]:
         """Each row's date and time, for `read_times`."""
+        if self.parts:
+            form = "{}-{:0>2}-{:0>2} {:0>2}:{:0>2}" + ":{:0>2}" * (len(self.parts) - 5)
+            return [form.format(*map(cells.text, row)) for row in zip(*(batch[place] for place in self.parts))]
         return batch[self.time] if self.date is None else joined(batch[self.date], batch[self.time])
 
 
@@ -79,6 +87,9 @@ def find_times(
     columns: Sequence[ColumnSample], dated: dict[int, np.ndarray], chosen: Sequence[int]
 ) -> TimeColumns | None:
     """Among `columns`, of which some are `dated`. The user has `chosen` one or two as the time, or none."""
+    parts = [next((c.place for c in columns if re.fullmatch(name, c.heading.casefold())), -1) for name in _PARTS]
+    if min(parts[:5]) >= 0 and not dated:
+        return TimeColumns(parts[0], parts=tuple(place for place in parts if place >= 0))
     own = [column for column in columns if column.place in dated]
     own = [c for c in own if c.place in chosen] or [c for c in own if not is_other_time(c.heading)] or own
     clocks = [c for c in columns if c.place not in dated and _holds_clock(c, c.place in chosen)]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..network.network import Network
 from ..runtime.errors import InputError
 from ..runtime.files import FALLBACK_ENCODING
 from ..runtime.progress import SILENT, Progress
@@ -23,11 +24,13 @@ from .events import QUIET_S, describe_event
 from .false_alarms import PLACE_FIELDS, false_alarm_rate, read_confirmed, with_confirmed
 from .faults import find_faults
 from .findings import Fault, Findings, StationFindings, clock_seconds
+from .harmless import MARK_FIELDS, read_marks, with_harmless
 from .log import Heading, StationLog, read_logs
 from .log_end import end_of, is_behind
 from .rules import Neighbour, Rules
 from .screening import Screened, screen_readings
 from .signals import QUALITY, read_signals
+from .verdicts import with_verdicts
 from .windows import DAY, HOUR, LONGEST_PAUSE, WEEK, flagged_runs, median
 
 METHODS = ("recommended", "thesis")
@@ -52,6 +55,8 @@ def detect_events(
     signals: Source | None = None,
     calibrations: Source | None = None,
     confirmed: Source | None = None,
+    harmless: Source | None = None,
+    network: Network | None = None,
     encoding: str = FALLBACK_ENCODING,
     progress: Progress = SILENT,
 ) -> Findings:
@@ -67,6 +72,8 @@ def detect_events(
     signals: corrects what headings are taken for, and gives precisions, valid ranges and set points.
     calibrations: checks against standard solutions.
     confirmed: events that were real, and so are no false alarms.
+    harmless: events that were harmless; later ones like them are marked so.
+    network: gives each event its verdict: corroborated, source water, or probably the probe.
     encoding: of text files that are not in Unicode.
     progress: follows the work, and may cancel it.
     """
@@ -78,6 +85,7 @@ def detect_events(
     sources = given if isinstance(given, list) else list(given) if type(given) is tuple else [given]
     if not sources and calibrations is None:
         raise InputError(tr("There are no readings. Choose log files or a table layer."))
+    judging, progress = progress.part(0.8, 1), progress if network is None else progress.part(0, 0.8)
     warnings: list[str] = []
     small_table = partial(read_sheet, encoding=encoding, warn=warnings.append)
     user_signals = [] if signals is None else read_signals(small_table(signals, ("heading", "kind")))
@@ -123,6 +131,10 @@ def detect_events(
     in_seconds = datetime.timestamp if any(log.zoned for log in read) else clock_seconds
     for listed in (found.events, found.faults):
         listed.sort(key=lambda item: in_seconds(item.time))
+    if harmless is not None:
+        found = with_harmless(found, read_marks(small_table(harmless, MARK_FIELDS)), warnings.append)
+    if network is not None:
+        found = with_verdicts(found, network, {one.name: one.node_id or one.name for one in found.stations}, judging)
     return found
 
 

@@ -15,7 +15,7 @@ from ...core.report.logs import hint_in_words, moves_in_words, sizes_in_words
 from ...core.runtime.progress import SILENT, Progress
 from ...core.runtime.text import tr
 from ...core.tables.batches import Source, check_rows
-from ...core.watch import calibration, false_alarms, sites
+from ...core.watch import calibration, false_alarms, harmless, sites, verdicts
 from ...core.watch.faults import OUT_OF_ORDER
 from ...core.watch.findings import Event, Fault, Findings, StationFindings
 from ...core.watch.signals import NUMBERS
@@ -32,6 +32,7 @@ _HEADINGS = {
     "signals": ("heading", "kind"),
     "calibrations": calibration.HEADINGS,
     "confirmed": false_alarms.PLACE_FIELDS,
+    "harmless": harmless.MARK_FIELDS,
 }
 
 
@@ -70,17 +71,14 @@ def watch(
         for role, headings in _HEADINGS.items()
         if (layer := layers.get(role))
     }
-    stations, signals, calibrations, confirmed = (read[role][0] if role in read else None for role in _HEADINGS)
+    tables = {role: read[role][0] if role in read else None for role in _HEADINGS}
     findings = detect(
         logs,
         method=method,
         false_alarms_per_week=false_alarms_per_week,
-        stations=stations,
-        signals=signals,
-        calibrations=calibrations,
-        confirmed=confirmed,
         encoding=settings.code_page(),
         progress=progress,
+        **tables,
     )
     findings = replace(findings, warnings=[*warnings, *findings.warnings])
     shapes = read["stations"][1] if placed else []
@@ -109,6 +107,10 @@ def _row(watched: Watched, item: Event | Fault, *values: object) -> tuple[list[P
     return points, (item.station, node, _stamp(item.time), _stamp(item.end_time), *values)
 
 
+def _judgements(event: Event) -> tuple[object, ...]:
+    return int(event.ended), int(event.confirmed), event.verdict or None, event.reason or None, int(event.harmless)
+
+
 def events_layer(watched: Watched) -> LayerData:
     """In the form that `trace` reads as its alarms."""
     columns = [
@@ -118,9 +120,12 @@ def events_layer(watched: Watched) -> LayerData:
         Column("size", float, tr("Largest move in its first hour (1: as 0.1 mg/L of chlorine)")),
         Column("ended", int, tr("Followed by an hour's quiet (1) or not (0)")),
         Column("confirmed", int, tr("Known to be real (1) or not (0)")),
+        Column("verdict", str, tr("What the network says")),
+        Column("reason", str, tr("Why")),
+        Column("harmless", int, tr("Marked as harmless, or like one that was (1) or not (0)")),
     ]
     rows = (
-        _row(watched, one, moves_in_words(one), hint_in_words(one), one.size, int(one.ended), int(one.confirmed))
+        _row(watched, one, moves_in_words(one), hint_in_words(one), one.size, *_judgements(one))
         for one in watched.findings.events
     )
     return LayerData("events", tr("Events"), "Point", columns, rows, _style_events)
@@ -156,6 +161,11 @@ def nearest_nodes(
     layer.dataProvider().addFeatures(data.features())
     found = NodeFinder(network, crs, context).find(Features(layer), SILENT)
     return {station.name: nodes[0] for station, nodes in zip(loose, found.nodes)}
+
+
+def station_nodes(watched: Watched, nearest: Mapping[str, str]) -> dict[str, str]:
+    """Each station's node: its own, that of `nearest_nodes`, or its name."""
+    return {one.name: one.node_id or nearest.get(one.name, one.name) for one in watched.findings.stations}
 
 
 def stations_layer(watched: Watched) -> LayerData:
@@ -209,7 +219,13 @@ def calibrations_layer(watched: Watched) -> LayerData:
 
 
 def _style_events(layer: QgsVectorLayer) -> None:
-    styles.set_rules(layer, [(tr("Event"), "", styles.marker("circle", "transparent", 7.5, palette.DANGER, 0.8))])
+    kinds = f"'{verdicts.SOURCE_WATER}', '{verdicts.PROBE}'"
+    explained = f"""("confirmed" = 0 AND ("harmless" = 1 OR coalesce("verdict", '') IN ({kinds})))"""
+    rules = [
+        (tr("Event"), f"NOT {explained}", styles.marker("circle", "transparent", 7.5, palette.DANGER, 0.8)),
+        (tr("Explained event"), explained, styles.marker("circle", "transparent", 6.2, palette.KEPT, 0.5)),
+    ]
+    styles.set_rules(layer, rules)
 
 
 def _style_faults(layer: QgsVectorLayer) -> None:

@@ -6,6 +6,7 @@ import math
 import struct
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
+from itertools import islice
 from pathlib import Path
 from typing import Any, Callable
 
@@ -110,6 +111,10 @@ class Features:
         if all(geometry.isEmpty() for geometry in geometries):
             return with_header(sheet, headings), []
         return sheet, geometries
+
+    def head(self, rows: int) -> Sheet:
+        """The cells of the first features."""
+        return Sheet(self.name, self.fields, [_cells(feature.attributes()) for feature in islice(self.iterate(), rows)])
 
     def sheet(self, progress: Progress, transform: QgsCoordinateTransform | None = None) -> Sheet:
         """The cells with each feature's shape, and the height of each point that has one."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from ...sensor_placement_plugin.layers.layer_data import level
 from ...sensor_placement_plugin.read.sheets import Features
 from ...sensor_placement_plugin.read.stored_cells import is_csv
 from ..common.widgets import column, number_box, quiet, row, shrinkable, tool_button
+from .columns import ColumnsBox
 
 VERSION = 1  # of the state in the project
 
@@ -56,7 +58,7 @@ class SourceBox(QComboBox):
         super().showPopup()
 
     def _browse(self) -> None:
-        kinds = tr("Tables (*.csv *.tsv *.txt *.dat *.gz *.xlsx *.xlsm *.ods);;All files (*)")
+        kinds = tr("Tables (*.csv *.tsv *.txt *.dat *.par *.gz *.xlsx *.xlsm *.ods);;All files (*)")
         ask = QFileDialog.getOpenFileNames if self._several else QFileDialog.getOpenFileName
         if chosen := ask(self, self.browse.toolTip(), self._project.homePath(), kinds)[0]:
             self.choose(chosen if self._several else [chosen])
@@ -110,11 +112,27 @@ class WatchForm(QWidget):
         form.addRow(tr("False alarms a week"), self.rate)
         form.addRow(tr("Method"), self.method)
         self.settings.setCollapsed(True)
-        self.setLayout(column(row(tr("Logs"), self.logs, self.logs.browse), row(self.run, self.follow), self.settings))
+        self.columns = ColumnsBox(project)
+        logs = row(tr("Logs"), self.logs, self.logs.browse)
+        self.setLayout(column(logs, row(self.run, self.follow), self.settings, self.columns))
+        self.columns.kept.connect(self._take_signals)
         for choice in (self.logs, *self.tables.values(), self.method):
             choice.activated.connect(self.edited)
         self.rate.valueChanged.connect(self.edited)
         self.follow.toggled.connect(self.edited)
+
+    def show_columns(self) -> None:
+        """Of the logs that are chosen now. A layer that is gone is reported by `request`."""
+        if not self.logs.references:
+            self.columns.forget()
+            return
+        with suppress(InputError):
+            readings = None if self.logs.files() else self.logs.features()
+            self.columns.look_at(self.logs.files(), readings, self.tables["signals"].features())
+
+    def _take_signals(self, path: str) -> None:
+        self.tables["signals"].choose([path])
+        self.edited.emit()
 
     def references(self) -> list[str]:
         """All that is read."""
@@ -137,6 +155,7 @@ class WatchForm(QWidget):
 
     def restore(self, state: dict[str, Any]) -> None:
         """From what `state` gave, or the defaults from an empty dictionary."""
+        self.columns.forget()
         for role, box in {"logs": self.logs, **self.tables}.items():
             source = state.get(role, {})
             box.choose([*source.get("files", ()), *source.get("layers", ())])

@@ -20,12 +20,15 @@ from ...core.report.logs import (
     logs_report,
     moves_in_words,
     summary,
+    verdict_in_brief,
+    verdict_in_words,
 )
 from ...core.runtime.errors import InputError
 from ...core.runtime.progress import Progress
 from ...core.runtime.text import tr
 from ...core.watch.false_alarms import Sighting, of_one_incident, with_confirmed
 from ...core.watch.findings import Event, StationFindings
+from ...core.watch.harmless import with_harmless
 from ...sensor_placement_plugin.layers import log_layers
 from ...sensor_placement_plugin.layers.layer_data import places
 from ...sensor_placement_plugin.layers.log_layers import Watched
@@ -34,10 +37,11 @@ from ..common.map_view import MappedNetwork, MapView
 from ..common.panel import Panel
 from ..common.saving import Results
 from ..common.session import Session
-from ..common.widgets import Text, button, column, holder, quiet, row, shrinkable
+from ..common.widgets import Status, Text, button, column, holder, quiet, row, shrinkable
 from . import confirming
 from .following import Lookout, save_for_command
 from .form import WatchForm
+from .judging import Judge, harmless_marks, mark_harmless
 from .plot import SignalPlot
 
 _LISTED = 500
@@ -65,17 +69,29 @@ class WatchPanel(Panel):
         )
         self.real = QCheckBox(tr("Confirmed"))
         self.real.setToolTip(tr("The chosen event was real, and so does not count as a false alarm."))
+        self.harmless = QCheckBox(tr("Harmless"))
+        self.harmless.setToolTip(
+            tr("The chosen event was harmless. Later ones like it are marked so, and stay listed.")
+        )
+        self.judge = Judge(self)
         self.station.setToolTip(tr("The station to plot"))
         self.events.setToolTip(tr("The events of all stations, the latest first. Pick one to see it."))
         self.events.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.events.setFixedHeight(4 * self.fontMetrics().height() + 10)
-        buttons = row(self.real, self.trace_button), row(self.report_button, self.save_button, self.command_button)
+        buttons = (
+            row(self.real, self.harmless, self.trace_button),
+            row(self.report_button, self.save_button, self.command_button),
+        )
         self.results = holder(column(self.news, self.events, *buttons, self.station, self.figures, self.plot))
-        self.lay_out(self.form, self.status, self.empty, self.saved, self.results, self.cautions)
+        self.lay_out(
+            self.form, self.status, Status(self.judge.worker), self.empty, self.saved, self.results, self.cautions
+        )
         self.layout().setStretchFactor(self.results, 100)
         self.lookout = Lookout(self.form, session.project, lambda: self.worker.busy or self.follower.busy, self)
         self.lookout.grown.connect(partial(self._start, True))
         self.real.clicked.connect(self._confirm)
+        self.harmless.clicked.connect(self._mark_harmless)
+        self.judge.judged.connect(self._recount)
         self.command_button.clicked.connect(self._save_settings)
         self.follower.failed.connect(self.status.error.say)
         self.form.run.clicked.connect(self.find_events)
@@ -98,6 +114,7 @@ class WatchPanel(Panel):
         self.watched: Watched | None = None
         self._listed: list[Event] = []
         self._nearest: dict[str, str] = {}  # the node of each station that has only a point
+        self.judge.forget()
         self.results.hide()
         self.cautions.say()
 
@@ -113,12 +130,14 @@ class WatchPanel(Panel):
         return tr("Events in the sensor logs"), summary(self.watched.findings) if self.watched else ""
 
     def inputs_edited(self) -> None:
-        """Only the map depends on the network."""
+        """Only the map and the verdicts depend on the network."""
         self._draw_map()
 
     def stop(self) -> None:
         """Also stops following the logs."""
         self.lookout.stop()
+        self.judge.worker.shut_down()
+        self.form.columns.worker.shut_down()
         super().stop()
 
     def example_replaces(self) -> str:
@@ -147,6 +166,7 @@ class WatchPanel(Panel):
         self.follower.cancel()
         self._forget()
         self.session.store("watch", self.form.state())
+        self.form.show_columns()
         self.lookout.restart()
         self._start(following=False)
 
@@ -161,25 +181,24 @@ class WatchPanel(Panel):
         worker.start(partial(watch, *request), partial(self._found, request[2:], following))
 
     def _found(self, terms: tuple[str, float], following: bool, watched: Watched) -> None:
-        watched = self._with_real_events(watched)
+        watched = self._with_judgements(watched)
         findings, before, picked = watched.findings, self._station(), self._event()
         known = {(event.station, event.time) for event in self._listed}
         self.watched, self._terms, self._listed = watched, terms, findings.events[: -_LISTED - 1 : -1]
         keys, names = [(event.station, event.time) for event in self._listed], [one.name for one in findings.stations]
         with quiet(self.events, self.station):
             self.events.clear()
-            self.events.addItems([f"{brief(e.time)}  {e.station}: {moves_in_words(e)}" for e in self._listed])
-            for number, event in enumerate(self._listed):
-                self.events.item(number).setToolTip(f"<p>{escape(event_in_words(event))}</p>")
+            self.events.addItems([""] * len(keys))
             self.station.clear()
             self.station.addItems(names)
+        self._label_events()
         self.status.error.say(*self.lookout.problems[:3])
         self.empty.say()
         self.results.setVisible(bool(names))
         self.events.setVisible(bool(keys))
         self.trace_button.setEnabled(bool(keys))
         self.real.setEnabled(bool(keys))
-        self.cautions.say(*findings.warnings[:3])
+        self.harmless.setEnabled(bool(keys))
         self.figures.setToolTip("<p>" + "<br>".join(map(escape, headings_in_words(findings))) + "</p>")
         if not names:
             return
@@ -194,7 +213,7 @@ class WatchPanel(Panel):
                 )
             (start, stop), was = self.plot.period, whole_period(before)
             grown = (whole_period(findings.stations[names.index(before.name)])[1] - was[1]) * (stop >= was[1])
-            self._show_station((start + grown * (start > was[0]), stop + grown))
+            self._show_station((start + grown * (start > was[0]), stop + grown), self._event())
         elif keys:
             self.events.setCurrentRow(0)
             if following:
@@ -202,6 +221,13 @@ class WatchPanel(Panel):
         else:
             self._show_station()
         self._draw_map()
+
+    def _label_events(self) -> None:
+        for number, event in enumerate(self._listed):
+            verdict = f" ({verdict_in_brief(event)})" if verdict_in_brief(event) else ""
+            self.events.item(number).setText(f"{brief(event.time)}  {event.station}{verdict}: {moves_in_words(event)}")
+            self.events.item(number).setToolTip(f"<p>{escape(event_in_words(event))}</p>")
+        self.cautions.say(*[*self.judge.warnings, *(self.watched.findings.warnings if self.watched else ())][:3])
 
     def _station(self) -> StationFindings | None:
         stations = self.watched.findings.stations if self.watched else []
@@ -213,13 +239,17 @@ class WatchPanel(Panel):
     def _show_event(self, *_: object) -> None:
         if event := self._event():
             self.real.setChecked(any(one.is_of(event) for one in confirming.confirmed(self.session)))
+            self.harmless.setChecked(event.harmless)
             self.station.setCurrentText(event.station)
-            self._show_station(period_around(event), hint_in_words(event))
+            self._show_station(period_around(event), event)
 
-    def _show_station(self, period: tuple[float, float] | None = None, hint: str = "") -> None:
+    def _show_station(self, period: tuple[float, float] | None = None, event: Event | None = None) -> None:
         if self.watched and (station := self._station()):
+            hint, verdict = (
+                (hint_in_words(event), verdict_in_words(event)) if event and event.station == station.name else ("", "")
+            )
             self.figures.say(
-                figures_in_words(station), hint and tr("As a hint only, the event fits {names}.", names=hint)
+                verdict, figures_in_words(station), hint and tr("As a hint only, the event fits {names}.", names=hint)
             )
             self.plot.plot(self.watched.findings, station, period)
 
@@ -235,13 +265,15 @@ class WatchPanel(Panel):
         except InputError as error:
             self.status.error.say(str(error))
         nodes = self._nodes(watched)
+        self.judge.ask(watched.findings, ground.network, nodes)
+        watched = self.watched or watched  # verdicts may have come since
         placed = watched._replace(points={name: places(ground.network, [node]) for name, node in nodes.items()})
         if self.active:
             layers = log_layers.stations_layer(placed), log_layers.events_layer(placed)
             self.view.show(ground, layers, only=("stations", "events"))
 
     def _nodes(self, watched: Watched) -> dict[str, str]:
-        return {one.name: one.node_id or self._nearest.get(one.name, one.name) for one in watched.findings.stations}
+        return log_layers.station_nodes(watched, self._nearest)
 
     def _trace(self, *_: object) -> None:
         if self.watched and (event := self._event()):
@@ -249,21 +281,32 @@ class WatchPanel(Panel):
             findings = with_confirmed(self.watched.findings, [*confirming.confirmed(self.session), *along])
             self.session.go_to("alarm", logged_incident(findings, event, self._nodes(self.watched)))
 
-    def _with_real_events(self, watched: Watched) -> Watched:
+    def _with_judgements(self, watched: Watched) -> Watched:
         real = [*confirming.confirmed(self.session), *confirming.traced(self.session, watched.findings)]
-        return watched._replace(findings=with_confirmed(watched.findings, real))
+        findings = self.judge.applied(with_confirmed(watched.findings, real))
+        return watched._replace(findings=with_harmless(findings, harmless_marks(self.session), lambda _: None))
 
     def _confirm(self, is_real: bool) -> None:
         if event := self._event():
             confirming.confirm(self.session, event, is_real)
             self._recount()
 
+    def _mark_harmless(self, is_harmless: bool) -> None:
+        if event := self._event():
+            mark_harmless(self.session, event, is_harmless)
+            self._recount()
+
     def _recount(self) -> None:
-        """Shows the false alarms without the events that are now known to be real."""
+        """Shows what is now known of the events, and the false alarms without the real ones."""
         if self.watched:
-            self.watched, event = self._with_real_events(self.watched), self._event()
-            shown = event and event.station == self.station.currentText()
-            self._show_station(self.plot.period, hint_in_words(event) if event and shown else "")
+            if not self.session.origin:
+                self.judge.forget()
+            self.watched = self._with_judgements(self.watched)
+            self._listed = self.watched.findings.events[: -_LISTED - 1 : -1]
+            self._label_events()
+            event = self._event()
+            self.harmless.setChecked(bool(event and event.harmless))
+            self._show_station(self.plot.period, event)
             self._draw_map()
 
     def _save_settings(self) -> None:
