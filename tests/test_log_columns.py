@@ -64,6 +64,8 @@ def test_a_plain_layer_keeps_its_columns_folded_away(desk, watch):
     layer = table(time=[str(time) for time in LOG["time"]], **{name: LOG[name].tolist() for name in list(LOG)[1:]})
     watch.form.logs.choose([QgsProject.instance().addMapLayer(layer).id()])
     desk.click(watch.form.run)
+    assert not watch.form.columns.isVisible()
+    watch.form.settings.setCollapsed(False)
     assert watch.form.columns.isVisible() and watch.form.columns.isCollapsed() and shown(watch)["ORP"] == "orp"
 
 

@@ -40,6 +40,7 @@ class ColumnsBox(QgsCollapsibleGroupBoxBasic):
         self._project, self.worker = project, Worker(self)
         self._signals: Sheet | None = None
         self._signals_path = self._title = ""
+        self._offered = False
         self.doubts, self.table = Text(), QTableWidget(0, 3)
         self.table.setToolTip(tr("What each column was taken for. Your corrections are kept as the table of signals."))
         self.table.setHorizontalHeaderLabels([tr("Heading"), tr("Taken for"), tr("First rows")])
@@ -72,7 +73,13 @@ class ColumnsBox(QgsCollapsibleGroupBoxBasic):
     def forget(self) -> None:
         """There are no logs."""
         self.worker.cancel()
+        self.table.setRowCount(0)
         self.hide()
+
+    def offer(self, offered: bool) -> None:
+        """Unless it is offered, it takes room from the plots only while it is open."""
+        self._offered = offered
+        self.setVisible(self.table.rowCount() > 0 and (offered or not self.isCollapsed()))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         """Scrolling through the list must not change a kind."""
@@ -105,10 +112,10 @@ class ColumnsBox(QgsCollapsibleGroupBoxBasic):
         rows_high = min(len(guesses), _ROWS_IN_SIGHT) * self.table.verticalHeader().defaultSectionSize()
         self.table.setFixedHeight(rows_high + self.table.horizontalHeader().sizeHint().height() + 4)
         self.table.setEnabled(True)
-        self.setVisible(bool(guesses))
         if doubts := doubts_in_words(guesses):
             self.setCollapsed(False)
         self.doubts.say(*doubts[:3])
+        self.offer(self._offered)
 
     def _correct(self, heading: str, kind: int) -> None:
         try:

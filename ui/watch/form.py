@@ -115,6 +115,7 @@ class WatchForm(QWidget):
         self.columns = ColumnsBox(project)
         logs = row(tr("Logs"), self.logs, self.logs.browse)
         self.setLayout(column(logs, row(self.run, self.follow), self.settings, self.columns))
+        self.settings.collapsedStateChanged.connect(lambda collapsed: self.columns.offer(not collapsed))
         self.columns.kept.connect(self._take_signals)
         for choice in (self.logs, *self.tables.values(), self.method):
             choice.activated.connect(self.edited)
