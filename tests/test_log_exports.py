@@ -96,6 +96,7 @@ ONE_STATION = {
     "a value that is called state": lines("entity,state,changed", "sensor.n_{k},{v},{t}", tags=KINDS),
     "a folder that is called quality": lines("time,tag,value", "{t},N/WaterQuality/{k},{v}", tags=KINDS),
     "statistics and codes": lines("time,Cl2 (min),CL2RES,EC (avg),EC_cd,Turb", "{t},0.1,{c},{e},P,{u}"),
+    "a state that is no quality": lines("time,State,cl2,ec,turb", "{t},{t:%M},{c},{e},{u}"),
     "microseconds": lines("ts,cl2,cond,turb", "{unix}000000,{c},{e},{u}"),
     "milliseconds apart": lines("Date,Time,Millitm,cl2,cond,turb", "{t:%Y-%m-%d},{t:%H:%M:%S},000,{c},{e},{u}"),
     "a long preamble with dates": SETTINGS + lines("Zeit;Chlor;LF;Trübung", "{t:%d.%m.%Y %H:%M};{c};{e};{u}"),

@@ -32,6 +32,7 @@ STATION_NAMES = re.compile(
 _DEVICE_NAMES = re.compile(r"(node|sensor|logger|device)(name|id|code|no)?")
 _VALUE_WORDS = re.compile(r"\w*(value|wert|waarde)|val|reading|result|measurement|valeur|valore?|mean|avg|average|pv")
 _STATISTIC_WORDS = re.compile(r"min\w*|max\w*|std\w*|sd|count|id|no|nr|index")
+_STATE_NAMES = re.compile(r"(status|statut|estado|stato|state|etat|zustand)\d*")
 _QUALITY_NAMES = re.compile(rf"(tag|data|opc|value|reading|mess\w*|is)?({QUALITY_WORDS})(code|flag|detail|id)?\d*")
 
 
@@ -219,6 +220,8 @@ def _judges(column: ColumnSample) -> bool:
         named = guess.kind == "ignore" and any(re.fullmatch(QUALITY_WORDS, word) for word in words)
         coded = len(column.filled) == len(column.texts) if column.numeric else bool(column.filled)
         return (named and coded) or (not column.numeric and guess.kind != "alarm" and holds_quality(column.texts))
+    if column.numeric and _STATE_NAMES.fullmatch(plain_name(column.heading)) and not holds_quality(column.texts):
+        return max(Counter(column.filled).values()) >= 0.8 * len(column.filled)  # or else it is a pump's, say
     if _QUALITY_NAMES.fullmatch(plain_name(column.heading)):
         return True
     return holds_quality(column.texts) and not names_value(column.heading) and guess.kind == "ignore"
