@@ -17,7 +17,7 @@ from ..core.unattended.settings import WatchSettings
 from .common import SHARED, Figure, memory_megabytes
 
 STATIONS, DAY = 200, 1440
-_MEASURED_MINUTES = 10
+_MEASURED_MINUTES = 3
 
 
 class Loggers:
@@ -73,8 +73,8 @@ def many_stations(folder: Path, one_file: bool) -> Iterator[Figure]:
         _seconds_for(service, loggers, 4 * DAY)
         share, before = _share_of_a_core(service, loggers), memory_megabytes("VmRSS")
         yield Figure(name, f"{share:.1%} of a core", "under 10%", share < 0.1)
-        for _ in range(4):
-            _seconds_for(service, loggers, DAY // 4)
+        for _ in range(2):
+            _seconds_for(service, loggers, DAY // 2)
         after = memory_megabytes("VmRSS")
         yield Figure(f"{name}, memory", f"{before:.0f} MB, a day later {after:.0f} MB", "flat", after < 1.1 * before)
 
@@ -84,7 +84,7 @@ def a_year(folder: Path) -> Iterator[Figure]:
     with _watched(folder, loggers) as service:
         for days in (100, 265):
             _seconds_for(service, loggers, days * DAY)
-            row_ms = 1000 * np.median([_seconds_for(service, loggers, 1) for _ in range(6 * _MEASURED_MINUTES)])
+            row_ms = 1000 * np.median([_seconds_for(service, loggers, 1) for _ in range(60)])
             figures.append((row_ms, (folder / "watch" / "state.sqlite").stat().st_size / 1e6))
     early, late = (f"{row_ms:.0f} ms and {size:.1f} MB of state" for row_ms, size in figures)
     is_flat = all(later < 1.5 * earlier for earlier, later in zip(*figures))

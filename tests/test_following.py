@@ -23,7 +23,7 @@ from sensor_placement.core.runtime.progress import SILENT
 from sensor_placement.core.unattended import notices, service
 from sensor_placement.core.unattended.settings import load_settings
 from sensor_placement.core.watch import trials
-from sensor_placement.core.watch.following import follower, pieces
+from sensor_placement.core.watch.following import follower, lull, pieces
 from sensor_placement.core.watch.log import read_logs
 from sensor_placement.core.watch.signals import Signal
 from sensor_placement.core.watch.watch import detect_events
@@ -102,6 +102,19 @@ def test_pieces_give_the_events_of_a_single_run_and_keep_little():
     assert len(past.log.seconds) < 4 * 48 and len(past.peaks.pairs) < 90
 
 
+def test_the_quick_look_passes_most_rows_and_none_that_alarms():
+    (log,), _ = read_logs([restless(14, 4, minutes=10)], [], "utf-8", SILENT, [])
+    alarming = pieces.judge(None, log, 5, SILENT)[0].raised.any(axis=1)
+    first = len(log.seconds) - len(alarming)
+    passed, day = np.zeros(len(alarming), dtype=bool), None
+    for row in range(first, len(log.seconds)):
+        so_far = pieces.rows_of(log, slice(row + 1))
+        if day is None or log.seconds[row] >= day.until_s:
+            day = lull.lull_after(pieces.judge(None, so_far, 5, SILENT)[0])
+        passed[row - first] = day is not None and day.lasts(so_far, log.seconds[row], 5)
+    assert alarming.sum() > 10 and not (passed & alarming).any() and passed.mean() > 0.6
+
+
 @pytest.mark.parametrize("rotation", ["rename", "copy and truncate", "pack"])
 def test_kills_rotation_and_torn_lines_lose_and_repeat_nothing(tmp_path, rotation):
     events, data = whole(tmp_path, moved(moved(restless(20, 3), 3, 9, AMMONIA), 14, 1, {"pH": -1}))
@@ -177,6 +190,7 @@ def test_a_change_of_the_clock_loses_no_row(tmp_path, start, shift):
         watch.look()
     watch.agrees_with(events)
     assert set(np.diff(watch.service._follower.stations["North"].log.seconds)) == {300}
+    assert not any("not judged" in line for line in watch.said)
 
 
 def test_a_tall_table_whose_signals_come_one_by_one_and_gain_a_probe(tmp_path):

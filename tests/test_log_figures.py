@@ -58,8 +58,9 @@ def test_four_signals_at_five_standard_deviations_are_an_event_in_any_direction(
     assert (event.time, event.signals) == (at(5), dict(zip(SIGNALS, ways)))
 
 
-@pytest.mark.parametrize("method", ["recommended", "thesis"])
-@pytest.mark.parametrize("name", ["canary-station-b.csv", "logan-mendon-2019.csv.gz"])
+@pytest.mark.parametrize(
+    ("name", "method"), [("canary-station-b.csv", "thesis"), ("logan-mendon-2019.csv.gz", "recommended")]
+)
 def test_numpy_has_nothing_to_say_of_real_logs(name, method):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

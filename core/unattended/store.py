@@ -172,14 +172,14 @@ def _log_from(record: Record) -> StationLog:
 
 def _judged_record(judged: Judged) -> Record:
     (log, arrays), days = _log_record(judged.log), judged.days
-    arrays += [judged.raised, days.numbers, days.figures, *judged.peaks, *judged.flags]
+    arrays += [judged.raised, judged.today, days.numbers, days.figures, *judged.peaks, *judged.flags]
     return [log, days.origin_s, judged.latest and episode_to_json(judged.latest)], arrays
 
 
 def _judged_from(record: Record) -> Judged:
     (log, origin_s, latest), arrays = record
-    raised, numbers, figures = arrays[3:6]
-    learnt = Days(origin_s, numbers, figures), Peaks(*arrays[6:9])
+    raised, today, numbers, figures = arrays[3:7]
+    learnt = Days(origin_s, numbers, figures), Peaks(*arrays[7:10])
     return Judged(
-        _log_from((log, arrays[:3])), Flags(*arrays[9:]), raised, *learnt, latest and episode_from_json(latest)
+        _log_from((log, arrays[:3])), Flags(*arrays[10:]), raised, today, *learnt, latest and episode_from_json(latest)
     )

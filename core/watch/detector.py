@@ -147,7 +147,7 @@ class Detector:
         alone = _peaks(screened, scores.rows[new], moves[new], past and past.alone)
         apart = _peaks(screened, scores.rows[new], np.where(near[:, None], 0, moves)[new], past and past.apart)
         # Moves that raised a joint alarm may have been real, so it takes many of them to raise the limit.
-        floor = tuning.alone_floor * rate**-0.2
+        floor = floors(rate, tuning)[1]
         self._alone_limits = np.maximum.reduce(
             [
                 everyday_limits(alone, rate, self._first_day),
@@ -175,6 +175,11 @@ class Detector:
         return raised
 
 
+def floors(per_week: float, tuning: Tuning) -> tuple[float, float]:
+    """The lowest thresholds for this rate of false alarms: of the joint score, and of a lone move."""
+    return tuning.together_floor * per_week**-0.3, tuning.alone_floor * per_week**-0.2
+
+
 def pair_peaks(screened: Screened, scores: RowScores, past: np.ndarray | None = None) -> np.ndarray:
     """The peaks of the joint score by pair, over those of the `past`."""
     blocks, peaks = _blocks(screened, scores.rows), _carried_over(screened, past, pair_count(scores.named.shape[1]))
@@ -192,7 +197,7 @@ def pair_peaks(screened: Screened, scores: RowScores, past: np.ndarray | None = 
 def pair_limits(peaks: np.ndarray, per_week: float, tuning: Tuning, first_day: int = 0) -> np.ndarray:
     """Days × pairs, from `first_day` on: the joint score above which an alarm is raised."""
     everyday = everyday_limits(np.fmax.reduce(peaks, axis=2, keepdims=True), per_week, first_day)
-    floor = tuning.together_floor * per_week**-0.3
+    floor = floors(per_week, tuning)[0]
     return np.maximum(everyday, pattern_limits(peaks, floor, per_week, tuning.pair_share, first_day))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -31,6 +32,7 @@ from .form import WatchForm
 
 LOOK_EVERY_MS = 2000
 _DATABASE_SECONDS = 60  # a database does not tell when another program has written to it
+_PYTHON = "python" if sys.platform == "win32" else "python3"
 _PLUGIN_FOLDER = Path(__file__).absolute().parents[2]
 
 
@@ -110,7 +112,10 @@ def save_for_command(
         saved, logs=logs, stations=table, signals=_columns(layers.get("signals")), false_alarms_per_week=rate
     )
     save_settings(replace(saved, encoding=settings.code_page(), network=model or saved.network, engine=engine), path)
-    told = [tr('Saved. In QGIS\'s Python, run: python "{plugin}" watch "{path}"', plugin=_PLUGIN_FOLDER, path=path)]
+    told = [
+        tr("Saved. Run this in a terminal, on Windows in the OSGeo4W Shell:"),
+        f'{_PYTHON} "{_PLUGIN_FOLDER}" watch "{path}"',
+    ]
     if method != "recommended":
         told.append(tr("The command always uses the recommended method."))
     if not model and not saved.network:

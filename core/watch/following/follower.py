@@ -26,6 +26,7 @@ from ..signals import Signal
 from ..windows import DAY, HOUR
 from .excerpt import SAMPLE_LINES, Excerpt, sampled
 from .feeds import Bookmark, DatabaseTable, Feed, FileFeed, feeds_of
+from .lull import Lull, lull_after
 from .pieces import Episode, Judged, judge, merged, rows_of
 
 LATE_S = HOUR  # a reading may come so much later than the station's newest, and still counts
@@ -89,6 +90,7 @@ class Follower:
         self._refused: dict[str, str] = {}  # by key, why an excerpt could not be read; it is tried when it has grown
         self._heard: set[str] = set()
         self._has_read = False
+        self._lulls: dict[str, Lull | None] = {}  # by station, as its last full judging left it
 
     def look(self, progress: Progress, tables: Sequence[Source] = (), whole: bool = False) -> News:
         """Reads on by a piece, or by a `whole` file. `tables` are further sources, which are read whole."""
@@ -221,6 +223,7 @@ class Follower:
                 shift_s = (now - taken).total_seconds()
                 mended = replace(known, seconds=known.seconds + shift_s, wall_s=known.wall_s + shift_s)
                 self.stations[log.station] = FollowedStation(None, mended)
+                self._lulls.pop(log.station, None)
 
     def _take(self, log: StationLog, news: News, progress: Progress) -> None:
         """Adds what is new in a station's excerpt to its open rows, and judges them."""
@@ -243,20 +246,33 @@ class Follower:
         if log.seconds[0] < newest_s - 2 * LATE_S:
             count = int(np.searchsorted(log.seconds, newest_s - LATE_S))
             settled, episodes = judge(settled, rows_of(log, slice(count)), self._rate, progress)
-            log = rows_of(log, slice(count, None))
-        episodes += judge(settled, log, self._rate, progress)[1]
-        self.stations[log.station] = FollowedStation(settled, log)
+            log, known = rows_of(log, slice(count, None)), None
+        station = self.stations[log.station] = FollowedStation(settled, log)
+        lull = self._lulls.get(log.station)
+        if known is None or lull is None or not lull.lasts(station.log, _first_change_s(known, log), self._rate):
+            judged, found = judge(settled, log, self._rate, progress)
+            self._lulls[log.station], episodes = lull_after(judged), episodes + found
         news.episodes.extend({episode.start_s: episode for episode in episodes}.values())
 
 
+def _first_change_s(before: StationLog, after: StationLog) -> float:
+    """The time of the first row that is new or has gained a reading."""
+    count = len(before.seconds)
+    gained = np.isfinite(after.values[:count]).sum(axis=1) != np.isfinite(before.values).sum(axis=1)
+    changed = np.append(gained | (after.seconds[:count] != before.seconds), True)
+    return float(after.seconds[min(changed.argmax(), len(after.seconds) - 1)])
+
+
 def _has_unseen(known: StationLog, log: StationLog) -> bool:
-    """Whether the `log` has readings from the time of the `known` one that are not in it."""
-    first, stop = np.searchsorted(log.wall_s, [known.wall_s[0], known.wall_s[-1]])
-    if stop <= first:
-        return False
-    rows = np.minimum(np.searchsorted(known.wall_s, log.wall_s[first:stop]), len(known.wall_s) - 1)
-    counts = np.isfinite(known.values[rows]).sum(axis=1) * (known.wall_s[rows] == log.wall_s[first:stop])
-    return bool((np.isfinite(log.values[first:stop]).sum(axis=1) > counts).sum() > _LATE_ROWS)
+    """Whether the `log` has readings from the time of the `known` one that are not in it. Around a change of the
+    clock either of their two clocks may mislead, so both must say so."""
+    for own, theirs in ((known.seconds, log.seconds), (known.wall_s, log.wall_s)):
+        within = np.flatnonzero((theirs >= own[0]) & (theirs <= own[-1]))
+        rows = np.minimum(np.searchsorted(own, theirs[within]), len(own) - 1)
+        counts = np.where(own[rows] == theirs[within], np.isfinite(known.values[rows]).sum(axis=1), 0)
+        if (np.isfinite(log.values[within]).sum(axis=1) > counts).sum() <= _LATE_ROWS:
+            return False
+    return True
 
 
 def _written(path: Path, lines: list[bytes]) -> Path:

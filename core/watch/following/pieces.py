@@ -51,6 +51,7 @@ class Judged(NamedTuple):
     log: StationLog  # its last days
     flags: Flags
     raised: np.ndarray  # as in `Detector`
+    today: np.ndarray  # 3 × signals: the baseline's level, spread and step for the last row
     days: Days
     peaks: Peaks
     latest: Episode | None
@@ -79,6 +80,7 @@ def judge(past: Judged | None, piece: StationLog, per_week: float, progress: Pro
         rows_of(log, rows),
         Flags._make(getattr(screened, name)[rows].copy() for name in Flags._fields),
         raised[rows].copy(),
+        np.array([daily[-1] for daily in screened.baseline[1:4]]),
         Days(days.origin_s, days.numbers[-_KEPT_DAYS:], days.figures[-_KEPT_DAYS:].copy()),
         Peaks._make(peaks[-_KEPT_DAYS:].copy() for peaks in detector.peaks),
         episodes[-1] if episodes else latest,
