@@ -150,6 +150,8 @@ def test_a_budget_buys_named_sites_beside_the_pipes(write, tmp_path):
     assert by_id(found["OUTPUT_CURVE"], "cost", "count") == {0: 0, 1: 400, 2: 900} and found["COST"] == 400
     board = (tmp_path / "report.html").read_text().partition("Scores and settings")[0]
     assert "Barn (node B)" in board and "&lt;Quay&gt;" in board and not re.search(r"[Ss]core|\b0\.\d{4}", board)
+    nothing = run("design", **terms, BUDGET=300, REPORT=tmp_path / "none.html")
+    assert nothing["OVERALL_DETECTION"] == 0 and nothing["SEARCH_NODES"] is None and "No sensor" in nothing["log"].text
     assert "each costs 1" in run("design", INP=terms["INP"], BUDGET=2)["log"].text
     assert "has no cost" in refusal(
         "design", INP=terms["INP"], BUDGET=2, CANDIDATES=table(node_id="BC", cost=[1, None])

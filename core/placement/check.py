@@ -27,6 +27,7 @@ from .scoring.assessment import Assessor
 from .scoring.problem import Problem
 
 _TOWN, _CITY = (4, 500), (2, 700)  # models, and scenarios in each
+_CITY_STARTS = 4
 
 
 class Check(NamedTuple):
@@ -65,15 +66,21 @@ def check_design(
 ) -> Check:
     """How these sensors do on incidents like the `designed` ones that start at other times, with other demands."""
     sensors, rng = problem.table.nodes.find(sensor_ids), np.random.default_rng(designed.seed + 1)
-    models, sample = _CITY if is_city(network) else _TOWN
+    city = is_city(network)
+    models, sample = _CITY if city else _TOWN
     unseen = np.setdiff1d(np.arange(24 * 12) / 12, designed.start_hours).tolist()
     tasks = []
-    for _ in range(models):
+    for model in range(models):
         seed = int(rng.integers(2**31))
-        fresh = replace(designed, start_hours=unseen, sample=sample, seed=seed, harm=VOLUME, population=None)
+        # Incidents that start together share much of their work, so each of a city's models takes a few starts.
+        starts = unseen[(2 * model + 1) * len(unseen) // (2 * models * _CITY_STARTS) :: len(unseen) // _CITY_STARTS]
+        fresh = replace(
+            designed, start_hours=starts if city else unseen, sample=sample, seed=seed, harm=VOLUME, population=None
+        )
         transport, demand_error = transport_of(designed).disturbed(DEMAND_ERROR, seed)
         tasks.append(partial(table_by, transport, network, fresh, resources))
-    at_once = 1 if resources.executor else days_at_once(network, (24 + designed.horizon_hours) / STEP_HOURS)
+    # A tracer that keeps entering fills a city, and two such days at once take over 4 GB.
+    at_once = 1 if resources.executor or city else days_at_once(network, (24 + designed.horizon_hours) / STEP_HOURS)
     means, variances, count = [], [], 0
     for table in run_days(tasks, at_once, progress):
         loss = Assessor(replace(problem, table=table, node_impact=None), sensors).losses(sensors)[:2]

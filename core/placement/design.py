@@ -36,7 +36,7 @@ BWSN_CONTAMINANT: dict[str, Any] = {"mass_rate": 125 * 230_000 / 60, "injection_
 READ_HOURS = 72  # how far to read a model for `design_scenarios`: the last start and its horizon
 # Starts in a day, and the most arrivals that each may give: 2 million take seconds to find, and 10 million minutes.
 _STARTS = {24: 2e6, 12: 2e6, 8: 2e6, 6: 2e6, 4: 10e6, 3: np.inf}
-_CITY_SAMPLE, _CITY_STARTS = 3000, 4  # on BWSN-2 the check of ten sensors gains less than its error from more
+_CITY_SAMPLE, _CITY_STARTS = 3000, 4  # on BWSN-2, ten sensors are checked no worse than from all 37,581
 _ANY_PER_SOURCE, _ANY_LEAST, _ANY_MOST = 24, 480, 6000  # incidents of any kind
 _ENTRIES_PER_SECOND = 150_000  # of the solver's time
 

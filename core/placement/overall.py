@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..network.network import Network
-from ..runtime.progress import Progress
+from ..runtime.progress import SILENT, Progress
 from .arrivals import arrival_hours
 from .scenarios.kinds import Resources, most_faithful
 from .scenarios.threat import PlayedIncidents, any_incident, is_city, play
@@ -69,7 +70,8 @@ class OverallCheck:
         scenarios = any_incident(
             most_faithful(network), min(max(_PER_NODE * len(network.node_ids), _LEAST), most), seed=_SEED
         )
-        self._played: PlayedIncidents = play(network, scenarios, resources, progress)
+        self._played: PlayedIncidents = play(network, scenarios, resources, replace(progress, say=SILENT.say))
+        self._progress = progress
         self._table = self._played.table
         self._problem = Problem(
             self._table,
@@ -84,9 +86,12 @@ class OverallCheck:
     def benefits(self, placements: Sequence[Sequence[str]]) -> list[Benefit]:
         """Of each of several placements."""
         assessor = Assessor(self._problem, self._nodes(name for ids in placements for name in ids))
-        losses = (assessor.losses(self._nodes(ids)) for ids in placements)
-        without = self._problem.impact[1].sum()
-        return [Benefit(1 - float(loss[0].mean()), _share_avoided(loss[2].sum(), without)) for loss in losses]
+        without, found = self._problem.impact[1].sum(), []
+        for ids in placements:
+            self._progress.check()
+            missed, _, harm, _ = assessor.losses(self._nodes(ids))
+            found.append(Benefit(1 - float(missed.mean()), _share_avoided(harm.sum(), without)))
+        return found
 
     def overall(self, sensor_ids: Sequence[str]) -> Overall:
         """All its figures."""
@@ -122,9 +127,7 @@ class OverallCheck:
         by_day = np.bincount(table.row_state, residual)
         return math.sqrt(max((within**2).sum(), (by_day**2).sum() * len(by_day) / max(len(by_day) - 1, 1)))
 
-    def forewarnings(
-        self, sensor_ids: Sequence[str], customers: Sequence[CriticalCustomer], progress: Progress
-    ) -> list[Forewarning]:
+    def forewarnings(self, sensor_ids: Sequence[str], customers: Sequence[CriticalCustomer]) -> list[Forewarning]:
         """For each customer. An alarm at the moment when the water arrives is too late."""
         table, sensors = self._table, self._nodes(sensor_ids)
         alarms, p = arrival_hours(table, sensors), self._problem.probabilities[:, None, sensors]
@@ -132,7 +135,7 @@ class OverallCheck:
         entries, rows, places = table.entries_at(taps)
         found = []
         for customer in customers:
-            progress.check()
+            self._progress.check()
             own = np.isin(taps, self._nodes(customer.node_ids))[places]
             reached, first = np.unique(rows[own], return_index=True)  # a row's entries are in the order of arrival
             lead = table.entry_hours[entries[own][first], None] - alarms[reached]

@@ -81,7 +81,7 @@ def capital_plan(
     so_far = check.benefits([ids[: count + 1] for count in range(len(ids))])
     without = check.benefits([ids[:place] + ids[place + 1 :] for place in range(len(ids))])
     purchases = list(map(Purchase, ids, so_far, without))
-    plan = CapitalPlan(overall, purchases, check.forewarnings(ids, critical, progress))
+    plan = CapitalPlan(overall, purchases, check.forewarnings(ids, critical))
     if with_options:
         plan = _with_options(plan, check, problem, budget, progress.stage(tr("Comparing other choices"), share, 1))
     return plan, ()

@@ -15,7 +15,7 @@ from ...runtime.threads import ThreadPool
 
 Result = TypeVar("Result")
 
-_MOST_ELEMENT_STEPS = 50_000_000  # of all days under way: two of BWSN-2, which take 3.5 GB
+_MOST_ELEMENT_STEPS = 50_000_000  # of all days under way, which is two of BWSN-2
 
 
 def days_at_once(network: Network, steps: float) -> int:
