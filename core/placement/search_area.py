@@ -20,8 +20,7 @@ from .scenarios.table import ScenarioTable
 from .solvers.search import Search, Sites
 
 ASKED_AFTER_HOURS = 3.5  # from the first alarm to the question; later alarms tell nothing yet
-_INTERVAL_ERROR_HOURS = 0.7
-_AREA_PER_SUSPECT = 1.0
+_INTERVAL_ERROR_HOURS = 0.7  # a judgement: about twice what `trace` allows one alarm after some hours of travel
 _PROBES = 300  # incidents whose area is estimated
 _PRIOR_INCIDENTS = 10.0  # an incident with fewer alike takes more from the others' repeats than from its own
 _USUAL_REPEAT = 0.4  # the chance that another incident at the same source looks alike, where the table cannot tell
@@ -57,7 +56,7 @@ def _areas(table: ScenarioTable, hours: np.ndarray) -> np.ndarray:
         (alike + _PRIOR_INCIDENTS) * (per_source - 1) + 1e-9
     )
     unsampled = len(table.source_ids) / drawn if table.is_sparse else 1.0
-    return np.clip(_AREA_PER_SUSPECT * alike / (per_source * repeat) * unsampled, 1, len(table.source_ids))
+    return np.clip(alike / (per_source * repeat) * unsampled, 1, len(table.source_ids))
 
 
 def _alike(probes: np.ndarray, others: np.ndarray, sources: np.ndarray) -> np.ndarray:
