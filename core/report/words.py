@@ -124,7 +124,7 @@ def knee_words(plan: CapitalPlan) -> str:
     if len(plan.curve) < 2:
         return ""
     last = plan.curve[-1]
-    largest = tr("{count} would detect {share}.", count=last.new, share=whole_percent(last.benefit.detection))
+    largest = tr("With {count} new, it would be {share}.", count=last.new, share=whole_percent(last.benefit.detection))
     if plan.knee is None:
         return largest
     knee = plan.curve[plan.knee]
@@ -143,7 +143,7 @@ def own_figures(placement: Placement, problem: Problem, check: Check | None = No
     share = percent(placement.scores.detection)
     lines = [tr("{sensors} {share} of incidents {assumed}.", sensors=sensors, share=share, assumed=assumed(table))]
     if check:
-        one = tr("The next figures are for one contaminant of a fixed strength, in incidents that spread.")
+        one = tr("The check that follows is for one contaminant of a fixed strength, in incidents that spread.")
         return [*lines, *([one] if table.scenarios and table.scenarios.threat == ANY else []), check.words]
     if table.scenarios and not (table.scenarios.own_node and table.scenarios.simulates):
         lines.append(tr("For any node and time of day, in moving water, run 'Design a sensor network' (design)."))

@@ -70,6 +70,7 @@ class DesignForm(QWidget):
             top.addRow(label, self.layers.boxes[role])
         size = row(self.count, tr("or budget"), self.budget)
         size.setStretch(2, 1)
+        size.setSpacing(6)
         top.addRow(tr("To buy"), size)
         self.setLayout(column(top, row(self.run, self.installed), self.settings))
         self.budget.valueChanged.connect(self._enable)
