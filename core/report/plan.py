@@ -82,8 +82,8 @@ def fall_backs(plan: CapitalPlan, problem: Problem, sites: Sequence[NamedSite]) 
     ]
     header = [tr("In place of"), tr("Site"), tr("Address"), tr("Cost"), tr("Detected"), tr("Harm avoided")]
     note = tr(
-        "The change is in percentage points, with all other sensors where they are. A small gain is chance, or is paid "
-        "for by a later alarm."
+        "The change is in percentage points, with all other sensors where they are. A gain is chance, or is paid for "
+        "by later alarms or more harm."
     )
     return section(tr("If a site cannot be used"), _table(header, rows), paragraph(note, "note")) if rows else ""
 

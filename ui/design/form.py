@@ -52,7 +52,7 @@ class DesignForm(QWidget):
         self.budget.setSpecialValueText(tr("None"))
         self.budget.setGroupSeparatorShown(True)
         self.budget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)  # its largest number is wide
-        self.budget.setMinimumWidth(55)
+        self.budget.setMinimumWidth(45)
         self.budget.setToolTip(tr("In place of a number: as many sensors as this buys, at the sites' costs."))
         self.layers = LayerBoxes(project, self)
         self.run = button(tr("Place sensors"), tr("Find the best places for them. A city takes a minute or two."))
