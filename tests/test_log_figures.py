@@ -50,6 +50,11 @@ def test_p_rises_with_the_size_of_the_event(tmp_path):
     assert "in standard deviations" in Path(results["REPORT"]).read_text()
 
 
+@pytest.mark.parametrize("hours", [4, 12])
+def test_the_end_of_a_long_event_is_not_another(hours):
+    assert [event.time for event in detect_events(moved(made(days=6), 4, hours, AMMONIA)).events] == [at(4)]
+
+
 @pytest.mark.parametrize("ways", [(1, 1, 1, -1), (1, -1, 1, -1), (-1, 1, -1, 1)])
 def test_four_signals_at_five_standard_deviations_are_an_event_in_any_direction(ways):
     log = made(days=6)

@@ -28,6 +28,7 @@ _FULL_WEIGHT_LAG_S, _LAG_EXPONENT = 18 * MINUTE, 0.1  # a move over a longer lag
 _MEMORIES_S = 1.5 * HOUR, 12 * HOUR, 3 * DAY  # over which the usual moves are averaged
 _SAMPLED_S = 5 * MINUTE  # one move in each such time is enough for them
 _LARGEST_REMEMBERED = 1.5  # in spreads plus steps, so that one event does not blind the detector to the next
+_FAR_SPREADS = 3  # a return from beyond this counts for so much less, or the end of an event would be another
 # A lone move is measured against the day's spread, widened by these shares of the step and of the usual moves.
 _ALONE_STEPS, _ALONE_USUAL_MOVES, _ALONE_RETURN_SPREADS = 0.5, (0.25, 0.25, 0.5), 1.5
 
@@ -77,7 +78,7 @@ def measure_moves(seconds: np.ndarray, values: np.ndarray, baseline: Baseline, r
     own = values[rows]
     leap = own - earlier.take(place[rows], 0)  # those of the last lag, which is the longest
     variance = spread**2 + (_ALONE_STEPS * step) ** 2 + _weighed(_ALONE_USUAL_MOVES, usual_squared[:, -1])
-    size = _departure(leap, own - high, low - own, _ALONE_RETURN_SPREADS * spread)
+    size = _departure(leap, np.where(leap > 0, own - high, low - own), _ALONE_RETURN_SPREADS * spread)
     alone = np.nan_to_num(np.sign(leap) * size / np.sqrt(variance)).astype(np.float32)
     return Moves(move, routine, above, below, usual_squared, spread, step, alone)
 
@@ -107,9 +108,10 @@ def _weighed(weights: tuple[float, ...], squares: np.ndarray) -> np.ndarray:
     return sum((weight**2 * square for weight, square in zip(weights[1:], squares[1:])), weights[0] ** 2 * squares[0])
 
 
-def _departure(move: np.ndarray, above: np.ndarray, below: np.ndarray, near: np.ndarray) -> np.ndarray:
-    """The size of a move, but for a return to where the signal has been today or yesterday."""
-    return np.fmax(np.minimum(np.where(move > 0, above, below) + near, np.abs(move)), 0)
+def _departure(move: np.ndarray, beyond: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """The size of a move, but for a return to where the signal has been today or yesterday. It ends so far
+    `beyond` that."""
+    return np.fmax(np.minimum(beyond + near, np.abs(move)), 0)
 
 
 def joint_scores(moves: Moves, directions: np.ndarray, tuning: Tuning) -> tuple[np.ndarray, np.ndarray]:
@@ -121,10 +123,13 @@ def joint_scores(moves: Moves, directions: np.ndarray, tuning: Tuning) -> tuple[
     noise_squared = (tuning.spreads * moves.spread) ** 2 + (tuning.steps * moves.step) ** 2
     memories = tuning.recent_moves, tuning.half_day_moves, tuning.three_day_moves
     near, directions = tuning.return_spreads * moves.spread, directions.astype(np.float32)
+    far = _FAR_SPREADS * moves.spread
     together, evidence = np.zeros(len(near), np.float32), np.zeros_like(near)
     for lag, lag_s in enumerate(LAGS_S):
         move = moves.move[lag] - tuning.routine_share * moves.routine[lag]
-        size = _departure(move, moves.above[lag], moves.below[lag], near)
+        beyond = np.where(move > 0, moves.above[lag], moves.below[lag])
+        returned = np.abs(move) - np.maximum(beyond, 0)
+        size = _departure(move, beyond, near - np.maximum(returned - far, 0))
         squared = (size * (lag_s / _FULL_WEIGHT_LAG_S) ** _LAG_EXPONENT) ** 2
         strength = np.fmax(squared / (squared + noise_squared + _weighed(memories, moves.usual_squared[:, lag])), 0)
         strength = np.where(move * directions < 0, tuning.unexpected_weight * strength, strength)
