@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import TEMPORARY, by_id, opened, refusal, rows, run, shared, table
+from helpers import EXAMPLE, ROOT, TEMPORARY, by_id, opened, refusal, rows, run, shared, table
 from test_times import amsterdam  # noqa: F401
 from test_trace import MAIN, alarms, few_models, posterior  # noqa: F401
 
@@ -113,3 +113,15 @@ def test_trace_and_respond_take_the_same_start_of_the_model(model_start, write):
     assert "differs" in refusal("respond", INP=model, SOURCES=traced, **PLAN, MODEL_START="2026-01-06 03:00")
     named = run("respond", INP=model, SOURCE_IDS="A", START="2026-04-01 10:00", **PLAN, MODEL_START=model_start)
     assert "The crews act at 2026-04-01 11:00" in named["log"].text and opened(named["OUTPUT"]).isValid()
+
+
+def test_an_alarm_that_stops_while_the_water_is_still_changed_does_not_end_the_injection():
+    """The example's injection at J22 runs from 06:00 to 12:00, and its first alarms stop by 09:30."""
+    logs = {
+        "LOGS": [str(ROOT / "resources" / "example-log.csv")],
+        "STATIONS": ROOT / "resources" / "example-stations.csv",
+    }
+    found = run("detectevents", **logs, OUTPUT_STATIONS=TEMPORARY)
+    assert [row["ended"] for row in rows(found["OUTPUT"])] == [0, 0, 0]
+    traced = run("trace", INP=EXAMPLE, SENSORS=found["OUTPUT_STATIONS"], ALARMS=found["OUTPUT"], NOW="2026-03-09 11:30")
+    assert traced["MOST_LIKELY"] == "J22" and traced["STILL_ENTERING"] > 0.7

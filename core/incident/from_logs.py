@@ -39,7 +39,7 @@ def logged_incident(findings: Findings, event: Event, nodes: Mapping[str, str]) 
 
 
 def _alarm(event: Event, node_id: str, last_reading: datetime) -> Entry:
-    ended = event.ended and event.end_time <= last_reading
+    ended = event.back_to_normal and event.end_time <= last_reading
     end_time, size = _text(event.end_time) if ended else "", event.size if event.size > 0 else None
     return Entry(node_id, ALARM, _text(event.time), end_time, amount=size, goes_on=not ended)
 

@@ -14,6 +14,8 @@ QUIET_S = HOUR  # without an alarm, that ends an event
 DESCRIBED_S = 12 * HOUR  # from its start, in which a signal that alarms is named
 # The move that has a size of 1, at every station: in mg/L, pH, mV, µS/cm and NTU. Chosen by judgement.
 _UNIT_MOVES = {"chlorine": 0.1, "ph": 0.1, "orp": 10, "conductivity": 10, "turbidity": 0.5, "toc": 0.2, "oxygen": 0.2}
+_LEFT_SHARE = 0.25  # of its largest move, within which a signal is back
+_COMPARABLE_S = 8 * HOUR  # after a longer event, the level before it says too little
 _UNIT_SHARE = 0.1  # of its level, for any other signal
 
 
@@ -36,7 +38,8 @@ def describe_event(log: StationLog, screened: Screened, alarms: np.ndarray, rows
         {signals[column].heading: way for column, way in ways.items()},
         fitting_contaminants({signals[column].kind: way for column, way in ways.items()}),
         round(float(np.fmax.reduce([0.0, *sizes])), 2),
-        _has_ended(screened, last),
+        ended := _has_ended(screened, last),
+        ended and _is_back(screened, rows, list(ways), before),
     )
 
 
@@ -56,6 +59,20 @@ def _unit_move(kind: str, level: float) -> float:
     if kind == "other":
         return max(_UNIT_SHARE * abs(level), 1e-3)
     return _UNIT_MOVES.get(kind, np.nan)
+
+
+def _is_back(screened: Screened, rows: tuple[int, int], columns: list[int], before: np.ndarray) -> bool:
+    """Whether, in the quiet hour after the event, the signals in these `columns` are near their levels `before` it."""
+    (first, last), seconds = rows, screened.seconds
+    if seconds[last] - seconds[first] > _COMPARABLE_S:
+        return False
+    stop = int(np.searchsorted(seconds, seconds[last] + QUIET_S, "right"))
+    moves = screened.values[first:stop, columns] - before[columns]
+    if stop <= last + 1:
+        return False
+    return bool(
+        (np.abs(median(moves[last + 1 - first :])) <= _LEFT_SHARE * np.fmax.reduce(np.abs(moves), axis=0)).all()
+    )
 
 
 def _has_ended(screened: Screened, last: int) -> bool:

@@ -23,6 +23,7 @@ class Event:
     contaminants: tuple[str, ...]  # those of the thesis's Table 29 that fit; a hint only
     size: float  # the largest move in its first hour; 1 is the same move at every station, such as 0.1 mg/L of chlorine
     ended: bool  # an hour's quiet has followed it in the log; if not, `end_time` is only its last alarm so far
+    back_to_normal: bool = False  # and the signals are back; a change that lasts stops alarming, and is not over
     confirmed: bool = False  # known to be real, and so no false alarm
     verdict: str = ""  # what the network says: "corroborated", "source water", "probe" or "unconfirmed"
     reason: str = ""  # for that verdict; both are empty without a network

@@ -108,7 +108,13 @@ def _row(watched: Watched, item: Event | Fault, *values: object) -> tuple[list[P
 
 
 def _judgements(event: Event) -> tuple[object, ...]:
-    return int(event.ended), int(event.confirmed), event.verdict or None, event.reason or None, int(event.harmless)
+    return (
+        int(event.back_to_normal),
+        int(event.confirmed),
+        event.verdict or None,
+        event.reason or None,
+        int(event.harmless),
+    )
 
 
 def events_layer(watched: Watched) -> LayerData:
@@ -118,7 +124,7 @@ def events_layer(watched: Watched) -> LayerData:
         Column("signals", str, tr("Signals that moved")),
         Column("fits", str, tr("Contaminants that fit (a hint only)")),
         Column("size", float, tr("Largest move in its first hour (1: as 0.1 mg/L of chlorine)")),
-        Column("ended", int, tr("Followed by an hour's quiet (1) or not (0)")),
+        Column("ended", int, tr("Over: quiet for an hour, with the signals back (1) or not (0)")),
         Column("confirmed", int, tr("Known to be real (1) or not (0)")),
         Column("verdict", str, tr("What the network says")),
         Column("reason", str, tr("Why")),
