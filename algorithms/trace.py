@@ -13,7 +13,7 @@ from ..core.report.incident import verdict
 from ..core.runtime.text import tr
 from ..core.transport.injection import Contaminant
 from ..sensor_placement_plugin import settings
-from ..sensor_placement_plugin.read.stations import stations_of
+from ..sensor_placement_plugin.read.stations import stations_of, without_own_alarms
 from .common import define, incident, networks, scenarios
 from .common.base import START, Algorithm
 from .common.job import Job
@@ -114,6 +114,10 @@ class Trace(Algorithm):
         reported = incident.reported(
             loaded, found, stations_of(found, job.text("P_FIELD"), job.text("FALSE_ALARM_FIELD"))
         )
+        alarms = job.source("ALARMS")
+        if alarms and found and found.sheet.find("weeks") is not None and not job.text("FALSE_ALARM_FIELD"):
+            events, _ = loaded.finder.read(alarms, job.progress.quiet(), ("node_id",))
+            reported = without_own_alarms(reported, found, events)
         if own := sum(one.p is not None or one.false_alarms_per_week is not None for one in reported.stations):
             job.say(tr("{count} sensors have a p or a rate of false alarms of their own in the layer.", count=own))
         terms = TraceSettings(

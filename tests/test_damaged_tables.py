@@ -88,15 +88,6 @@ def test_a_stray_quote_in_the_header_costs_nothing(write):
     assert readings(write('"' + "".join(SHORT), "log.csv"))[0] == readings(write("".join(SHORT), "log.csv"))[0]
 
 
-def test_following_goes_on_past_a_torn_row(write):
-    torn = "".join(SHORT[:11]) + SHORT[11][:27]
-    before, warned = readings(batches.Growing(write(torn, "log.csv")))
-    assert len(before) == 10 * 5 and not warned
-    assert readings(batches.Growing(write(torn + SHORT[12][:30], "log.csv")))[0] == before
-    after, warned = readings(batches.Growing(write(torn + "".join(SHORT[12:]), "log.csv")))
-    assert after == readings(write(changed(SHORT, 12, ""), "log.csv"))[0] and "row 12" in warned
-
-
 def test_a_log_with_many_bad_rows_is_refused(write):
     text = "".join(line.replace(".", ",") if number % 2 else line for number, line in enumerate(SHORT))
     assert "row 2: it has more values than the header" in refusal("detectevents", LOGS=write(text, "log.csv"))

@@ -38,7 +38,7 @@ def watching(desk, model, logs):
 
 def test_an_event_is_traced_with_the_earlier_ones_as_in_the_toolbox(desk, logs, write):
     watch = watching(desk, write(SLOW), logs)
-    assert "B:" in watch.events.currentItem().text()
+    assert "B (source water):" in watch.events.currentItem().text()
     desk.click(watch.trace_button)
     assert [(entry.node_id, entry.status) for entry in desk.alarm.incident.entries] == [("A", "alarm"), ("B", "alarm")]
     found = run("detectevents", LOGS=logs, OUTPUT_STATIONS="TEMPORARY_OUTPUT")

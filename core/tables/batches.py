@@ -56,13 +56,7 @@ class Table(NamedTuple):
         return self.blocks[0].batches
 
 
-class Growing(NamedTuple):
-    """A file that is being written, whose last line counts only once it is ended."""
-
-    path: PathLike
-
-
-Source = Union[PathLike, Growing, Sheet, Mapping[str, Iterable[object]]]
+Source = Union[PathLike, Sheet, Mapping[str, Iterable[object]]]
 
 
 def read_tables(
@@ -73,11 +67,11 @@ def read_tables(
         found = [_of_rows(*named, headings) for named in _held_rows(source, progress)]
         timed = [table for table in found if is_header(table.fields, headings) or table.blocks[0].above]
         found = timed or found[:1]
-        if len(found) == 1 and isinstance(source, (str, os.PathLike, Growing)):
+        if len(found) == 1 and isinstance(source, (str, os.PathLike)):
             return [found[0]._replace(title=_stem(_path(source).name))]
         return found
     path = _path(source)
-    file = CsvFile(path, partial(_undated_header, headings), encoding, growing=isinstance(source, Growing))
+    file = CsvFile(path, partial(_undated_header, headings), encoding)
     check_rows(path.name, file.line_count)
     starts = starts_in_text(file.text, headings)
     parts = file.parts(starts) if starts else [file]
@@ -119,18 +113,18 @@ def check_rows(name: str, rows: int) -> None:
 
 
 def _path(source: Source) -> Path:
-    return Path(source.path if isinstance(source, Growing) else source)  # type: ignore[arg-type]
+    return Path(source)  # type: ignore[arg-type]
 
 
 def _is_text_file(source: Source) -> bool:
-    return isinstance(source, (str, os.PathLike, Growing)) and _path(source).suffix.lower() not in SUFFIXES
+    return isinstance(source, (str, os.PathLike)) and _path(source).suffix.lower() not in SUFFIXES
 
 
 def _held_rows(source: Source, progress: Progress) -> list[tuple[str, str, Rows]]:
     """The name, the title and the rows of each sheet of a source that is no text file."""
     if isinstance(source, Sheet):
         return [(source.name, _stem(source.name), [source.fields, *source.rows])]
-    if not isinstance(source, (str, os.PathLike, Growing)):
+    if not isinstance(source, (str, os.PathLike)):
         names = list(source.keys())  # a pandas DataFrame will do
         return [(tr("The table"), tr("Station"), [names, *zip(*(source[name] for name in names))])]
     sheets = read_workbook(_path(source), progress=progress)

@@ -43,14 +43,11 @@ class CsvFile:
     """A file in any encoding and with any separator. Read it once, by `rows` or by `batches`.
 
     `find_header` is given the first lines as rows, and may say which is the header; else it is the first that is
-    filled. The last line of a file that is `growing` counts only once it is ended.
+    filled.
     """
 
-    def __init__(
-        self, path: PathLike, find_header: Callable[[Rows], int | None], encoding: str, growing: bool = False
-    ) -> None:
-        self.name, text = Path(path).name, _text_of(path, encoding)
-        self.text = text[: text.rfind("\n") + 1] if growing else text
+    def __init__(self, path: PathLike, find_header: Callable[[Rows], int | None], encoding: str) -> None:
+        self.name, self.text = Path(path).name, _text_of(path, encoding)
         self.line_count = self.text.count("\n")
         self.bad_rows: list[BadRow] = []
         self.odd_quotes: list[int] = []  # the lines with a quote that has no partner, even a harmless one: 6" main

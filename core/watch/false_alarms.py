@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Callable, NamedTuple
+
+import numpy as np
 
 from ..runtime.text import some, tr
 from ..tables import cells
@@ -46,7 +49,7 @@ def false_alarm_rate(events: Iterable[Event], log: StationLog, weeks: float) -> 
     for event in events:
         start_s, end_s = max(clock_seconds(event.time), learnt_s), clock_seconds(event.end_time)
         if event.station == log.station and not event.confirmed and end_s >= learnt_s:
-            count += 1 + max(end_s - start_s, 0) // _EPISODE_S
+            count += _episodes(end_s - start_s)
     return float(count / weeks) if weeks * WEEK >= DAY else math.nan
 
 
@@ -62,6 +65,24 @@ def with_confirmed(findings: Findings, real: Sequence[Sighting]) -> Findings:
 def of_one_incident(sightings: Iterable[Sighting], unix_s: float) -> list[Sighting]:
     """Those that are traced together with an event at this time."""
     return [one for one in sightings if unix_s - _INCIDENT_S <= one.unix_s <= unix_s + _FOLLOWED_S]
+
+
+def counted_in_incident(events: Sheet, now: str) -> Counter[str]:
+    """By node id, the false alarms counted for the rows of a table of events that are traced together at `now`."""
+    if any(events.find(field) is None for field in ("node_id", "time", "end_time", "confirmed")):
+        return Counter()
+    starts, ends = (read_times(events.column(field)).utc_s for field in ("time", "end_time"))
+    past = np.isfinite(starts + ends) & ~(starts > read_times([now]).utc_s[0])
+    traced = past & (starts >= starts[past].max(initial=-math.inf) - _INCIDENT_S)
+    counts = Counter[str]()
+    for row, (node_id, flag) in enumerate(zip(events.column("node_id"), events.column("confirmed"))):
+        if traced[row] and not cells.flag(flag):
+            counts[cells.text(node_id)] += _episodes(ends[row] - starts[row])
+    return counts
+
+
+def _episodes(seconds: float) -> int:
+    return 1 + int(max(seconds, 0) // _EPISODE_S)
 
 
 def read_confirmed(sheet: Sheet, events: Sequence[Event], warn: Callable[[str], object]) -> list[Sighting]:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from ...core.incident.incident import Station
+from dataclasses import replace
+
+from ...core.incident.incident import Incident, Station
 from ...core.tables import cells
+from ...core.tables.sheet import Sheet
 from ...core.tables.times import as_text
+from ...core.watch.false_alarms import counted_in_incident
 from .node_finder import NodeRows
 
 _NAME_FIELDS = "station", "sensor_name", "station_name", "name", "label", "sensor", "sensor_id", "site", "location"
@@ -34,3 +38,16 @@ def stations_of(found: NodeRows | None, p_field: str = "", false_field: str = ""
         Station(name, names.get(name, ""), p.get(name), false.get(name), name in offline, ends[name])
         for name in found.ids
     ]
+
+
+def without_own_alarms(incident: Incident, sensors: NodeRows, events: Sheet) -> Incident:
+    """`detectevents` has counted the events being traced among their stations' false alarms. This undoes it."""
+    counts = counted_in_incident(events, incident.now)
+    weeks = {name: value for nodes, value in sensors.values("weeks", False) for name in nodes}
+    stations = (
+        one._replace(false_alarms_per_week=max(one.false_alarms_per_week - counts[one.node_id] / weeks[one.node_id], 0))
+        if one.false_alarms_per_week and weeks.get(one.node_id)
+        else one
+        for one in incident.stations
+    )
+    return replace(incident, stations=tuple(stations))

@@ -36,7 +36,7 @@ class SampleRow(QWidget):
         self.node.setToolTip(tr("Where the sample or the call is from. Choose a site, type an id, or click the map."))
         self.value.setPlaceholderText(tr("Value"))
         self.value.setToolTip(tr("What the laboratory found, if it says: 0.42, or <0.05. Use one unit for all."))
-        self.value.setFixedWidth(self.fontMetrics().horizontalAdvance("<0.005") + 8)
+        self.value.setFixedWidth(self.fontMetrics().horizontalAdvance("<0.05") + 6)
         self.positive, self.negative, self.complaint = (
             self._button(POSITIVE, tr("Positive"), tr("The sample was contaminated. Correct its time in the list.")),
             self._button(NEGATIVE, tr("Negative"), tr("The sample was clean. Correct its time in the list.")),
@@ -49,7 +49,7 @@ class SampleRow(QWidget):
 
     def _button(self, status: str, label: str, tip: str) -> QPushButton:
         made = button(label, tip)
-        made.setMaximumWidth(self.fontMetrics().horizontalAdvance(label) + 10)
+        made.setMaximumWidth(self.fontMetrics().horizontalAdvance(label) + 8)
         made.clicked.connect(lambda: self.taken.emit(self.node.currentText().strip(), status, self.value.text()))
         return made
 
