@@ -12,9 +12,8 @@ from scipy.sparse.linalg import spsolve_triangular
 from sensor_placement.benchmarks.referee import MASS, Referee
 from sensor_placement.core import Scenarios, build_table, read_network
 from sensor_placement.core.day.flows import model_flows, stored_flows
-from sensor_placement.core.incident.trace.arrivals import sample_results
+from sensor_placement.core.incident.trace.responses import spot_responses
 from sensor_placement.core.transport import sweep
-from sensor_placement.core.transport.injection import Contaminant
 from sensor_placement.core.transport.parcels import passages
 from sensor_placement.core.transport.recorder import record
 from sensor_placement.core.transport.recording import Cells
@@ -268,13 +267,14 @@ def test_a_sample_shows_what_a_forward_run_brings_also_after_steps_that_were_cut
     network, recording = recorded(shared("networks/richmond.inp"), 20)
     step, drawing = 200, np.flatnonzero(recording.demand_m3.min(axis=0) > 0)
     assert recording.first_slice[step] > step + 3
-    contaminant, compared = Contaminant(threshold=0.01, length_hours=0.25), 0
-    nodes = np.random.default_rng(0).choice(drawing, 3, replace=False)
-    for node, (upstream, positive) in zip(nodes, sample_results(recording, nodes, np.full(3, step), 0, contaminant)):
-        for source, row in list(zip(upstream, positive))[:4]:
+    nodes, compared = np.random.default_rng(0).choice(drawing, 3, replace=False), 0
+    spots = [(node, (range(step, step + 1),)) for node in nodes]
+    for node, found in zip(nodes, spot_responses(recording, spots, 0, 1e-6)):
+        for source, row in list(zip(found.nodes, found.values[:, :, 0]))[:4]:
             for start in {int(row.argmax()), max(int(row.argmax()) - 1, 0)}:
-                seen = injected(recording, source, range(3 * start, 3 * start + 3), held=False)[step, node]
-                assert (seen > contaminant.threshold) == row[start]
+                one_gram = 1 / np.maximum(recording.outflow_m3[:, source], 1e-9)
+                seen = injected(recording, source, range(6 * start, 6 * start + 6), False, one_gram)[step, node]
+                assert row[start] == pytest.approx(seen, abs=0.01 * row.max())
                 compared += 1
     assert compared > 8
 

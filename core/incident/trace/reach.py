@@ -20,7 +20,7 @@ _LEAST = 5  # junctions
 _AT_A_TIME = 256  # nodes
 
 
-class Reach(NamedTuple):
+class ReachShare(NamedTuple):
     """An injection that reaches few customers makes a call from any one of them the likelier."""
 
     share: np.ndarray  # by node: `reach_share` from `first_step` on
@@ -32,10 +32,10 @@ class Reach(NamedTuple):
         return (self.share[node] ** -(REACH_POWER * np.clip(1 - hours_before / _RECENT_HOURS, 0, 1))).astype(np.float32)
 
 
-def reach_of(network: Network, recording: Recording, call_steps: Sequence[int], nodes: np.ndarray) -> Reach:
+def reach_of(network: Network, recording: Recording, call_steps: Sequence[int], nodes: np.ndarray) -> ReachShare:
     """Of injections at the `nodes`, around complaints in these steps."""
     steps = range(max(min(call_steps) - round(_RECENT_HOURS / STEP_HOURS), 0), max(call_steps) + 1)
-    return Reach(reach_share(network, recording, steps, nodes), steps.start)
+    return ReachShare(reach_share(network, recording, steps, nodes), steps.start)
 
 
 def reach_share(network: Network, recording: Recording, steps: range, nodes: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..incident import COMPLAINT, NEGATIVE, POSITIVE
 from . import likelihood
 from .likelihood import Chance
 from .prepared import Prepared, PreparedDay
-from .reach import Reach, reach_of
+from .reach import ReachShare, reach_of
 from .responses import SpotResponses, spot_responses
 from .unknowns import BIN_STEPS, STRENGTHS, Candidates
 
@@ -40,7 +40,7 @@ class SpotReading:
     first_bin: int
     row_of: np.ndarray  # by node: its row in `from_then_on`. Row 0 is for those that reach it on no day.
     from_then_on: np.ndarray  # days × rows × starts × readings: the level if the injection goes on
-    reach: Reach | None = None  # for a complaint
+    reach: ReachShare | None = None  # for a complaint
 
     @property
     def in_laboratory_unit(self) -> bool:
