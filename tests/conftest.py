@@ -1,8 +1,12 @@
+from importlib import import_module
+
 import pytest
 from qgis.core import QgsProject
 
 import sensor_placement
 from sensor_placement.core.epanet import library
+from sensor_placement.core.placement import overall
+from sensor_placement.core.placement.scenarios import threat
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -17,6 +21,15 @@ def plugin(qgis_processing):
 def project():
     yield QgsProject.instance()
     QgsProject.instance().clear()
+
+
+@pytest.fixture(autouse=True)
+def few_incidents(request, monkeypatch):
+    """Every placement gets the overall check. It has its full size only where its figures are what is tested."""
+    if not request.node.get_closest_marker("full_check"):
+        monkeypatch.setattr(threat, "_TOWN_DAYS", 2)
+        monkeypatch.setattr(overall, "_TOWN_INCIDENTS", 360)
+        monkeypatch.setattr(import_module("sensor_placement.core.placement.design"), "_ANY_MOST", 360)
 
 
 @pytest.fixture

@@ -53,6 +53,7 @@ def fork_sites():
     return make_layer("Point", features, name="sites")
 
 
+@pytest.mark.full_check
 def test_the_headline_is_what_epanet_finds_on_real_days():
     found = run("design", INP=NET3, COUNT=5, THREAT=1)
     detected = outcomes(harmful_incidents(NET3, World(), 150), found["SENSOR_IDS"].split())[0].mean()
@@ -220,6 +221,7 @@ def test_the_search_area_counts_the_sources_that_look_alike_even_from_a_sample(s
     assert search_nodes(type("Table", (), terms), hours) == pytest.approx(sources / 4, rel=0.2)
 
 
+@pytest.mark.full_check
 def test_a_weight_for_identification_trades_score_for_a_smaller_area():
     plain, weighted = (run("design", INP=NET3, COUNT=5, THREAT=1, W_IDENTIFICATION=weight) for weight in (0, 3))
     assert weighted["SEARCH_NODES"] < 0.85 * plain["SEARCH_NODES"] and weighted["OBJECTIVE"] < plain["OBJECTIVE"]
